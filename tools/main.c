@@ -1,4 +1,135 @@
-int main(void)
+/* The bwtfs command: finds the subcommand in its table, reads its arguments and runs it. */
+#include "tools/cli/args.h"
+#include "tools/cli/exit.h"
+#include "tools/cli/help.h"
+#include "tools/cli/interrupt.h"
+#include "tools/cli/output.h"
+#include "tools/cli/report.h"
+#include "tools/cli/suggest.h"
+#include "tools/commands.h"
+
+#include <errno.h>
+#include <string.h>
+
+#pragma weak cmd_mount
+#pragma weak cmd_unmount
+#pragma weak cmd_info
+#pragma weak cmd_fsck
+#pragma weak cmd_compact
+#pragma weak cmd_ls
+#pragma weak cmd_du
+#pragma weak cmd_cat
+#pragma weak cmd_inspect
+#pragma weak cmd_import
+#pragma weak cmd_extract
+#pragma weak cmd_analyze
+#pragma weak cmd_compress
+#pragma weak cmd_decompress
+#pragma weak cmd_transform
+#pragma weak cmd_explain
+#pragma weak mount_helper_main
+
+static const struct command *const commands[] = {
+    &cmd_mount,    &cmd_unmount,    &cmd_info,      &cmd_fsck,    &cmd_compact, &cmd_ls,
+    &cmd_du,       &cmd_cat,        &cmd_inspect,   &cmd_import,  &cmd_extract, &cmd_analyze,
+    &cmd_compress, &cmd_decompress, &cmd_transform, &cmd_explain,
+};
+#define COMMAND_COUNT (sizeof commands / sizeof commands[0])
+
+/* Reports an unknown name, and returns NULL. */
+static const struct command *find_command(const char *name)
 {
-    return 2;
+    struct suggestion suggestion = {.typed = name};
+
+    for (size_t i = 0; i < COMMAND_COUNT; i++) {
+        if (!commands[i])
+            continue;
+        if (strcmp(commands[i]->name, name) == 0)
+            return commands[i];
+        suggest_consider(&suggestion, commands[i]->name);
+    }
+    const char *kind = name[0] == '-' ? "option" : "command";
+
+    suggest_consider(&suggestion, "help");
+    suggest_consider(&suggestion, "--help");
+    suggest_consider(&suggestion, "--version");
+    if (suggestion.best)
+        report_usage("unknown %s '%s'; did you mean '%s'?", kind, name, suggestion.best);
+    else
+        report_usage("unknown %s '%s'", kind, name);
+    return NULL;
+}
+
+static int run_help(const char *topic)
+{
+    if (!topic || topic[0] == '-' || strcmp(topic, "help") == 0) {
+        help_overview(commands, COMMAND_COUNT);
+        return STATUS_OK;
+    }
+    const struct command *command = find_command(topic);
+
+    if (!command)
+        return STATUS_USAGE;
+    help_command(command);
+    return STATUS_OK;
+}
+
+static int run_command(const struct command *command, int argc, char **argv)
+{
+    struct args args;
+    int status = STATUS_OK;
+
+    report_set_command(command->name);
+    switch (args_parse(&args, command, argc, argv)) {
+    case ARGS_RUN:
+        status = command->run(&args);
+        break;
+    case ARGS_HELP:
+        help_command(command);
+        break;
+    case ARGS_VERSION:
+        help_version();
+        break;
+    case ARGS_BAD:
+        status = command->exits_like_fsck ? FSCK_USAGE : STATUS_USAGE;
+        break;
+    }
+    args_free(&args);
+    return status;
+}
+
+static bool is_either(const char *word, const char *one, const char *other)
+{
+    return strcmp(word, one) == 0 || strcmp(word, other) == 0;
+}
+
+int main(int argc, char **argv)
+{
+    const struct command *command = NULL;
+    int status = STATUS_OK;
+
+    output_start();
+    if (is_either(program_invocation_short_name, "mount.bwtfs", "mount.fuse.bwtfs"))
+        return mount_helper_main(argc, argv);
+
+    if (argc < 2)
+        status = report_usage("no command given");
+    else if (is_either(argv[1], "--help", "-h") || strcmp(argv[1], "help") == 0)
+        status = run_help(argv[2]);
+    else if (is_either(argv[1], "--version", "-V"))
+        help_version();
+    else if ((command = find_command(argv[1])))
+        status = run_command(command, argc - 2, argv + 2);
+    else
+        status = STATUS_USAGE;
+
+    bool like_fsck = command && command->exits_like_fsck;
+
+    if (!like_fsck)
+        interrupt_pass_on();
+    if (output_finish())
+        return status;
+    if (like_fsck)
+        return status | FSCK_CANNOT_RUN;
+    return status == STATUS_OK ? STATUS_FAILED : status;
 }

@@ -1,0 +1,107 @@
+/* Opens and closes stores on behalf of commands. */
+#include "tools/cli/open.h"
+
+#include "tools/cli/interrupt.h"
+#include "tools/cli/report.h"
+#include "tools/cli/units.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <syslog.h>
+#include <time.h>
+
+/* A daemon notices an unmount a moment late, and until then looks like any other user. */
+#define UNMOUNT_GRACE_SECONDS 3.0
+#define RETRY_NANOSECONDS 20000000
+
+static bool find_mount(const char *path, char mount_point[PATH_MAX])
+{
+    (void)path;
+    (void)mount_point;
+    return false;
+}
+
+int open_patiently(const char *path, int (*attempt)(void *context), void *context)
+{
+    double deadline = monotonic_seconds() + UNMOUNT_GRACE_SECONDS;
+    bool announced = false;
+
+    while (!interrupted()) {
+        char mount_point[PATH_MAX];
+
+        fail_clear();
+        int result = attempt(context);
+
+        if (result == -EMEDIUMTYPE)
+            return fail(EMEDIUMTYPE, "%s; 'bwtfs import NEW-STORE %s' makes a store of its files",
+                        fail_cause(result), path);
+        if (result == -EBUSY) {
+            if (find_mount(path, mount_point))
+                return fail(EBUSY, "the store is in use: it is mounted at %s", mount_point);
+            if (monotonic_seconds() > deadline)
+                return fail(EBUSY, "the store is in use by another process");
+        } else if (result == -EINPROGRESS) {
+            if (!announced)
+                report("%s: waiting for the store to finish closing", path);
+            announced = true;
+            deadline = monotonic_seconds() + UNMOUNT_GRACE_SECONDS;
+        } else {
+            return result;
+        }
+        nanosleep(&(struct timespec){.tv_nsec = RETRY_NANOSECONDS}, NULL);
+    }
+    return fail(EINTR, "interrupted");
+}
+
+struct opening {
+    const char *path;
+    const struct store_options *options;
+    struct store **store;
+};
+
+static int try_open(void *context)
+{
+    const struct opening *opening = context;
+
+    return store_open(opening->path, opening->options, opening->store);
+}
+
+int open_store(const char *path, const struct store_options *options, struct store **store)
+{
+    return open_patiently(path, try_open, &(struct opening){path, options, store});
+}
+
+static void log_to_terminal(void *context, int priority, const char *message)
+{
+    (void)context;
+    if (priority <= LOG_WARNING)
+        report("%s", message);
+}
+
+void open_default_options(struct store_options *options)
+{
+    store_default_options(options);
+    options->log = log_to_terminal;
+}
+
+struct store *open_for_reading(const char *path)
+{
+    struct store_options options;
+    struct store *store = NULL;
+
+    open_default_options(&options);
+    options.read_only = true;
+
+    int result = open_store(path, &options, &store);
+
+    if (result < 0)
+        report_failure(path, result);
+    return result < 0 ? NULL : store;
+}
+
+int close_store(struct store *store, const char *path, int status)
+{
+    int result = store_close(store);
+
+    return result < 0 ? report_failure(path, result) : status;
+}
