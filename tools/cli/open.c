@@ -1,12 +1,12 @@
 /* Opens and closes stores on behalf of commands. */
 #include "tools/cli/open.h"
 
+#include "fs/mount/table.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <syslog.h>
 #include <time.h>
 
@@ -14,20 +14,13 @@
 #define UNMOUNT_GRACE_SECONDS 3.0
 #define RETRY_NANOSECONDS 20000000
 
-static bool find_mount(const char *path, char mount_point[PATH_MAX])
-{
-    (void)path;
-    (void)mount_point;
-    return false;
-}
-
 int open_patiently(const char *path, int (*attempt)(void *context), void *context)
 {
     double deadline = monotonic_seconds() + UNMOUNT_GRACE_SECONDS;
     bool announced = false;
 
     while (!interrupted()) {
-        char mount_point[PATH_MAX];
+        struct mount_entry mount;
 
         fail_clear();
         int result = attempt(context);
@@ -36,8 +29,8 @@ int open_patiently(const char *path, int (*attempt)(void *context), void *contex
             return fail(EMEDIUMTYPE, "%s; 'bwtfs import NEW-STORE %s' makes a store of its files",
                         fail_cause(result), path);
         if (result == -EBUSY) {
-            if (find_mount(path, mount_point))
-                return fail(EBUSY, "the store is in use: it is mounted at %s", mount_point);
+            if (mount_find_store(path, &mount) > 0)
+                return fail(EBUSY, "the store is in use: it is mounted at %s", mount.dir);
             if (monotonic_seconds() > deadline)
                 return fail(EBUSY, "the store is in use by another process");
         } else if (result == -EINPROGRESS) {
