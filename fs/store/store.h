@@ -40,6 +40,7 @@ struct store_options {
     bool read_only;      /* change nothing on disk, and share the store with other readers */
     bool counts_lookups; /* a nameless inode lives on until store_forget; see store_lookup */
     bool manual;         /* no background work: commit and pack only when asked, for tests */
+    bool keep_settings;  /* use the last writer's recipe and chunk size, not those below */
 
     bwc_recipe recipe;     /* for new chunks */
     uint32_t chunk_size;   /* for new chunks: STORE_CHUNK_MIN to STORE_CHUNK_MAX */
