@@ -1,9 +1,7 @@
 /* The one table of stages. */
 #include "codec/stage.h"
 
-#pragma weak bwc_stage_sort
 #pragma weak bwc_stage_tables
-#pragma weak bwc_stage_runs
 #pragma weak bwc_stage_mix
 #pragma weak bwc_stage_lzp
 #pragma weak bwc_stage_x86
