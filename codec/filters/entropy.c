@@ -1,0 +1,30 @@
+/* Histograms and their entropy. */
+#include "codec/filters/entropy.h"
+
+void bwc_histogram(const uint8_t *bytes, size_t size, uint32_t counts[256])
+{
+    /* With one table, equal neighbours would wait for each other's stores. */
+    uint32_t lanes[4][256] = {{0}};
+    size_t i = 0;
+    for (; i + 4 <= size; i += 4) {
+        lanes[0][bytes[i]]++;
+        lanes[1][bytes[i + 1]]++;
+        lanes[2][bytes[i + 2]]++;
+        lanes[3][bytes[i + 3]]++;
+    }
+    for (; i < size; i++)
+        lanes[0][bytes[i]]++;
+    for (unsigned byte = 0; byte < 256; byte++)
+        counts[byte] = lanes[0][byte] + lanes[1][byte] + lanes[2][byte] + lanes[3][byte];
+}
+
+size_t bwc_entropy_bits(const uint32_t counts[256])
+{
+    uint32_t total = 0;
+    uint64_t weighted = 0;
+    for (unsigned byte = 0; byte < 256; byte++) {
+        total += counts[byte];
+        weighted += (uint64_t)counts[byte] * log2_fixed(counts[byte]);
+    }
+    return (size_t)(((uint64_t)total * log2_fixed(total) - weighted) >> LOG_FRACTION_BITS);
+}
