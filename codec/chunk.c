@@ -7,8 +7,6 @@
 
 #include <string.h>
 
-#pragma weak bwc_choose_filters
-
 static const uint8_t level_coders[] = {
     [BWC_LEVEL_FAST] = STAGE_RUNS,
     [BWC_LEVEL_DEFAULT] = STAGE_RUNS,
@@ -34,13 +32,13 @@ static bwc_status plan_level(bwc_context *context, const uint8_t *content, size_
 {
     filter_choice choice = {0};
     plan->count = 0;
-    bwc_status status = bwc_choose_filters
-                            ? bwc_choose_filters(context, plan->level, content, size, &choice)
-                            : BWC_OK;
-    if (status != BWC_OK || choice.incompressible)
+    bwc_status status = bwc_choose_filters(context, plan->level, content, size, &choice);
+    if (status != BWC_OK)
         return status;
     for (unsigned i = 0; i < choice.count; i++)
         plan->steps[plan->count++] = choice.steps[i];
+    if (choice.incompressible)
+        return BWC_OK;
     plan->steps[plan->count++] = (bwc_step){.stage = STAGE_SORT};
     plan->steps[plan->count++] =
         (bwc_step){.stage = bwc_stage_find(level_coders[plan->level]) ? level_coders[plan->level]
@@ -69,7 +67,7 @@ static bwc_status run_forward(bwc_context *context, const bwc_recipe *plan, cons
             taken->count = 0;
             break;
         }
-        if (plan->level != BWC_LEVEL_CUSTOM && step.stage == STAGE_LZP && out_size >= in_size)
+        if (plan->level != BWC_LEVEL_CUSTOM && step.stage == STAGE_LZ && out_size >= in_size)
             continue;
         info->size_after[taken->count] = out_size;
         taken->steps[taken->count++] = step;

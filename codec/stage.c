@@ -3,13 +3,6 @@
 
 #pragma weak bwc_stage_tables
 #pragma weak bwc_stage_mix
-#pragma weak bwc_stage_lzp
-#pragma weak bwc_stage_x86
-#pragma weak bwc_stage_planes
-#pragma weak bwc_stage_delta
-#pragma weak bwc_stage_xor
-#pragma weak bwc_stage_for
-#pragma weak bwc_stage_pfor
 #pragma weak bwc_stage_bwt
 #pragma weak bwc_stage_mtf
 #pragma weak bwc_stage_mtf_ahead
@@ -19,15 +12,24 @@
 #pragma weak bwc_stage_ari
 
 static const bwc_stage *const stages[STAGE_ID_END] = {
-    [STAGE_SORT] = &bwc_stage_sort,         [STAGE_TABLES] = &bwc_stage_tables,
-    [STAGE_RUNS] = &bwc_stage_runs,         [STAGE_MIX] = &bwc_stage_mix,
-    [STAGE_LZP] = &bwc_stage_lzp,           [STAGE_X86] = &bwc_stage_x86,
-    [STAGE_PLANES] = &bwc_stage_planes,     [STAGE_DELTA] = &bwc_stage_delta,
-    [STAGE_XOR] = &bwc_stage_xor,           [STAGE_FOR] = &bwc_stage_for,
-    [STAGE_PFOR] = &bwc_stage_pfor,         [STAGE_BWT] = &bwc_stage_bwt,
-    [STAGE_MTF] = &bwc_stage_mtf,           [STAGE_MTF_AHEAD] = &bwc_stage_mtf_ahead,
-    [STAGE_MTF_WAIT] = &bwc_stage_mtf_wait, [STAGE_RLE] = &bwc_stage_rle,
-    [STAGE_HUFFMAN] = &bwc_stage_huffman,   [STAGE_ARI] = &bwc_stage_ari,
+    [STAGE_SORT] = &bwc_stage_sort,
+    [STAGE_TABLES] = &bwc_stage_tables,
+    [STAGE_RUNS] = &bwc_stage_runs,
+    [STAGE_MIX] = &bwc_stage_mix,
+    [STAGE_LZ] = &bwc_stage_lz,
+    [STAGE_X86] = &bwc_stage_x86,
+    [STAGE_PLANES] = &bwc_stage_planes,
+    [STAGE_DELTA] = &bwc_stage_delta,
+    [STAGE_XOR] = &bwc_stage_xor,
+    [STAGE_FOR] = &bwc_stage_for,
+    [STAGE_PFOR] = &bwc_stage_pfor,
+    [STAGE_BWT] = &bwc_stage_bwt,
+    [STAGE_MTF] = &bwc_stage_mtf,
+    [STAGE_MTF_AHEAD] = &bwc_stage_mtf_ahead,
+    [STAGE_MTF_WAIT] = &bwc_stage_mtf_wait,
+    [STAGE_RLE] = &bwc_stage_rle,
+    [STAGE_HUFFMAN] = &bwc_stage_huffman,
+    [STAGE_ARI] = &bwc_stage_ari,
 };
 
 const bwc_stage *bwc_stage_find(unsigned id)
@@ -37,8 +39,6 @@ const bwc_stage *bwc_stage_find(unsigned id)
 
 bool bwc_stage_accepts(const bwc_stage *stage, unsigned param)
 {
-    if (stage->param_power_of_two && (param & (param - 1)) != 0)
-        return false;
     return param >= stage->param_min && param <= stage->param_max;
 }
 

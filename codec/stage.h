@@ -15,7 +15,7 @@ typedef enum stage_id {
     STAGE_TABLES = 2,
     STAGE_RUNS = 3,
     STAGE_MIX = 4,
-    STAGE_LZP = 5,
+    STAGE_LZ = 5,
     STAGE_X86 = 6,
     STAGE_PLANES = 7,
     STAGE_DELTA = 8,
@@ -46,7 +46,6 @@ typedef struct bwc_stage {
     uint8_t param_min;
     uint8_t param_max;
     uint8_t param_default;
-    bool param_power_of_two; /* only powers of two within the range are valid */
 
     /* The most that `forward` writes for `size` bytes. NULL: always exactly `size`. */
     size_t (*bound)(size_t size, unsigned param);
@@ -64,10 +63,13 @@ typedef struct bwc_stage {
 } bwc_stage;
 
 extern const bwc_stage bwc_stage_sort, bwc_stage_tables, bwc_stage_runs, bwc_stage_mix;
-extern const bwc_stage bwc_stage_lzp, bwc_stage_x86, bwc_stage_planes;
+extern const bwc_stage bwc_stage_lz, bwc_stage_x86, bwc_stage_planes;
 extern const bwc_stage bwc_stage_delta, bwc_stage_xor, bwc_stage_for, bwc_stage_pfor;
 extern const bwc_stage bwc_stage_bwt, bwc_stage_mtf, bwc_stage_mtf_ahead, bwc_stage_mtf_wait;
 extern const bwc_stage bwc_stage_rle, bwc_stage_huffman, bwc_stage_ari;
+
+#define STAGE_LZP STAGE_LZ
+#define bwc_stage_lzp bwc_stage_lz
 
 /* NULL if no stage has this id. */
 const bwc_stage *bwc_stage_find(unsigned id);
@@ -79,14 +81,14 @@ size_t bwc_stage_bound(const bwc_stage *stage, size_t size, unsigned param);
 #define FILTERS_MAX (BWC_STEPS_MAX - 2)
 
 typedef struct filter_choice {
-    bool incompressible; /* store the content raw, without a sort */
+    bool incompressible; /* take the steps, if any, but no sort and no coder */
     uint8_t count;
     bwc_step steps[FILTERS_MAX];
 } filter_choice;
 
 /*
  * Picks the filters for one chunk from a cheap sample. May use the context's scratch memory, and
- * fails only with BWC_E_MEMORY. The encoder leaves out a chosen `lzp` that does not shorten its
+ * fails only with BWC_E_MEMORY. The encoder leaves out a chosen `lz` that does not shorten its
  * input.
  */
 bwc_status bwc_choose_filters(bwc_context *context, bwc_level level, const uint8_t *content,

@@ -117,9 +117,8 @@ static bwc_status parse_step(word text, bwc_step *step, message why)
     word digits = {name.start + name.length + 1, text.length - name.length - 1};
     unsigned param = 0;
     if (!parse_number(digits, &param) || !bwc_stage_accepts(stage, param))
-        return refuse(why, "stage '%s' takes a %s from %u to %u, not '%s'", stage->name,
-                      stage->param_power_of_two ? "power of two" : "number", stage->param_min,
-                      stage->param_max, show(digits, shown));
+        return refuse(why, "stage '%s' takes a number from %u to %u, not '%s'", stage->name,
+                      stage->param_min, stage->param_max, show(digits, shown));
     step->param = (uint8_t)param;
     return BWC_OK;
 }
