@@ -2,8 +2,10 @@
  * `delta:W` and `xor:W`: each value of W bytes becomes its difference from, or its XOR with, the
  * value before it. The first value is taken against zero.
  */
+#include "codec/filters/delta.h"
+
+#include "codec/filters/same_size.h"
 #include "codec/filters/values.h"
-#include "codec/stage.h"
 
 typedef enum operation {
     SUBTRACT,
@@ -12,10 +14,9 @@ typedef enum operation {
     UNDO_XOR,
 } operation;
 
-static ALWAYS_INLINE void apply_at_width(operation op, size_t width, const uint8_t *in, size_t size,
-                                         uint8_t *out)
+static ALWAYS_INLINE uint64_t apply_at_width(operation op, size_t width, uint64_t previous,
+                                             const uint8_t *in, size_t size, uint8_t *out)
 {
-    uint64_t previous = 0;
     for (size_t i = 0; i + width <= size; i += width) {
         uint64_t value = value_get(in + i, width);
         uint64_t result = value ^ previous;
@@ -26,53 +27,40 @@ static ALWAYS_INLINE void apply_at_width(operation op, size_t width, const uint8
         value_put(out + i, width, result);
         previous = op == SUBTRACT || op == XOR ? value : result;
     }
+    return previous;
 }
 
 /* The usual widths get loops of their own. */
-static ALWAYS_INLINE bwc_status apply(operation op, size_t width, const uint8_t *in, size_t size,
-                                      uint8_t *out)
+static ALWAYS_INLINE uint64_t apply(operation op, size_t width, uint64_t previous,
+                                    const uint8_t *in, size_t size, uint8_t *out)
 {
     if (width == 1)
-        apply_at_width(op, 1, in, size, out);
-    else if (width == 2)
-        apply_at_width(op, 2, in, size, out);
-    else if (width == 4)
-        apply_at_width(op, 4, in, size, out);
-    else
-        apply_at_width(op, width, in, size, out);
-    copy_leftover(out + size, in + size, size % width);
-    return BWC_OK;
+        return apply_at_width(op, 1, previous, in, size, out);
+    if (width == 2)
+        return apply_at_width(op, 2, previous, in, size, out);
+    if (width == 4)
+        return apply_at_width(op, 4, previous, in, size, out);
+    return apply_at_width(op, width, previous, in, size, out);
 }
 
-static bwc_status delta_forward(bwc_context *context, unsigned width, const uint8_t *in,
-                                size_t in_size, uint8_t *out, size_t *out_size)
+uint64_t bwc_delta_run(bwc_step step, bool inverse, uint64_t previous, const uint8_t *in,
+                       size_t size, uint8_t *out)
 {
-    (void)context;
-    *out_size = in_size;
-    return apply(SUBTRACT, width, in, in_size, out);
+    copy_leftover(out + size, in + size, size % step.param);
+    if (step.stage == STAGE_XOR)
+        return inverse ? apply(UNDO_XOR, step.param, previous, in, size, out)
+                       : apply(XOR, step.param, previous, in, size, out);
+    return inverse ? apply(ADD, step.param, previous, in, size, out)
+                   : apply(SUBTRACT, step.param, previous, in, size, out);
 }
 
-static bwc_status delta_inverse(bwc_context *context, unsigned width, const uint8_t *in,
-                                size_t in_size, uint8_t *out, size_t out_size)
+static void run_whole(bwc_step step, bool inverse, const uint8_t *in, size_t size, uint8_t *out)
 {
-    (void)context;
-    return in_size == out_size ? apply(ADD, width, in, in_size, out) : BWC_E_CORRUPT;
+    bwc_delta_run(step, inverse, 0, in, size, out);
 }
 
-static bwc_status xor_forward(bwc_context *context, unsigned width, const uint8_t *in,
-                              size_t in_size, uint8_t *out, size_t *out_size)
-{
-    (void)context;
-    *out_size = in_size;
-    return apply(XOR, width, in, in_size, out);
-}
-
-static bwc_status xor_inverse(bwc_context *context, unsigned width, const uint8_t *in,
-                              size_t in_size, uint8_t *out, size_t out_size)
-{
-    (void)context;
-    return in_size == out_size ? apply(UNDO_XOR, width, in, in_size, out) : BWC_E_CORRUPT;
-}
+DEFINE_SAME_SIZE(delta, STAGE_DELTA, run_whole)
+DEFINE_SAME_SIZE(xor, STAGE_XOR, run_whole)
 
 const bwc_stage bwc_stage_delta = {
     .name = "delta",

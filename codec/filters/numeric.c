@@ -5,7 +5,7 @@
  */
 #include "codec/filters/numeric.h"
 
-#include "codec/classic/move_to_front.h"
+#include "codec/classic/mtf.h"
 #include "codec/filters/entropy.h"
 #include "codec/filters/values.h"
 
@@ -175,12 +175,12 @@ static bwc_status price_sorted(trial *t, const plan *p, verdict *result)
     if (divbwt(t->filtered, t->column, t->suffixes, (saidx_t)t->size) < 0)
         return BWC_E_MEMORY;
     uint32_t counts[RANK_CONTEXTS][256] = {{0}};
-    mtf_list list;
-    mtf_init(&list);
+    mtf_state ranks;
+    bwc_mtf_start(&ranks, (bwc_step){STAGE_MTF, 0});
+    bwc_mtf_run(&ranks, false, t->column, t->size, t->column);
     uint32_t recent = 0;
     for (size_t i = 0; i < t->size; i++) {
-        unsigned rank = mtf_find(&list, t->column[i]);
-        mtf_move(&list, rank, 0);
+        unsigned rank = t->column[i];
         counts[recent >> LOG_FRACTION_BITS][rank]++;
         recent = (3 * recent + log2_fixed(rank + 1)) / 4;
     }

@@ -2,8 +2,8 @@
  * `planes:W`: from records of W bytes, all the first bytes, then all the second bytes, and so on.
  * Bytes of one column resemble each other more than they resemble their neighbours.
  */
+#include "codec/filters/same_size.h"
 #include "codec/filters/values.h"
-#include "codec/stage.h"
 
 #define TILE ((size_t)128) /* records at a time, so that they stay in the cache for all columns */
 
@@ -24,24 +24,15 @@ static ALWAYS_INLINE void transpose(bool split, size_t width, const uint8_t *in,
     copy_leftover(out + size, in + size, size % width);
 }
 
-static bwc_status planes_forward(bwc_context *context, unsigned width, const uint8_t *in,
-                                 size_t in_size, uint8_t *out, size_t *out_size)
+static void run_whole(bwc_step step, bool inverse, const uint8_t *in, size_t size, uint8_t *out)
 {
-    (void)context;
-    transpose(true, width, in, in_size, out);
-    *out_size = in_size;
-    return BWC_OK;
+    if (inverse)
+        transpose(false, step.param, in, size, out);
+    else
+        transpose(true, step.param, in, size, out);
 }
 
-static bwc_status planes_inverse(bwc_context *context, unsigned width, const uint8_t *in,
-                                 size_t in_size, uint8_t *out, size_t out_size)
-{
-    (void)context;
-    if (in_size != out_size)
-        return BWC_E_CORRUPT;
-    transpose(false, width, in, in_size, out);
-    return BWC_OK;
-}
+DEFINE_SAME_SIZE(planes, STAGE_PLANES, run_whole)
 
 const bwc_stage bwc_stage_planes = {
     .name = "planes",

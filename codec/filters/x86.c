@@ -6,7 +6,7 @@
 #include "codec/filters/x86.h"
 
 #include "codec/filters/hash.h"
-#include "codec/stage.h"
+#include "codec/filters/same_size.h"
 
 #define REACH ((uint32_t)1 << 24) /* operands further from zero are probably something else */
 #define OPERAND 4
@@ -72,34 +72,19 @@ bool bwc_x86_pays(const uint8_t *content, size_t size)
     return equal_after > equal_before + size / 4096 + 8;
 }
 
-static bwc_status x86_forward(bwc_context *context, unsigned param, const uint8_t *in,
-                              size_t in_size, uint8_t *out, size_t *out_size)
+static void convert(bwc_step step, bool inverse, const uint8_t *in, size_t size, uint8_t *out)
 {
-    (void)context;
-    (void)param;
-    memcpy(out, in, in_size);
-    for (size_t at = 0; (at = next_operand(in, in_size, at)); at += OPERAND) {
-        uint32_t target = displace(get_le32(in + at), (uint32_t)(at + OPERAND));
-        put_le32(out + at, __builtin_bswap32(target));
+    (void)step;
+    memcpy(out, in, size);
+    for (size_t at = 0; (at = next_operand(in, size, at)); at += OPERAND) {
+        uint32_t operand = get_le32(in + at);
+        uint32_t end = (uint32_t)(at + OPERAND);
+        put_le32(out + at, inverse ? displace(__builtin_bswap32(operand), 0 - end)
+                                   : __builtin_bswap32(displace(operand, end)));
     }
-    *out_size = in_size;
-    return BWC_OK;
 }
 
-static bwc_status x86_inverse(bwc_context *context, unsigned param, const uint8_t *in,
-                              size_t in_size, uint8_t *out, size_t out_size)
-{
-    (void)context;
-    (void)param;
-    if (in_size != out_size)
-        return BWC_E_CORRUPT;
-    memcpy(out, in, in_size);
-    for (size_t at = 0; (at = next_operand(in, in_size, at)); at += OPERAND) {
-        uint32_t target = __builtin_bswap32(get_le32(in + at));
-        put_le32(out + at, displace(target, 0 - (uint32_t)(at + OPERAND)));
-    }
-    return BWC_OK;
-}
+DEFINE_SAME_SIZE(x86, STAGE_X86, convert)
 
 const bwc_stage bwc_stage_x86 = {
     .name = "x86",
