@@ -43,6 +43,8 @@ static bwc_status plan_level(bwc_context *context, const uint8_t *content, size_
     plan->steps[plan->count++] =
         (bwc_step){.stage = bwc_stage_find(level_coders[plan->level]) ? level_coders[plan->level]
                                                                       : STAGE_RUNS};
+    if (plan->steps[plan->count - 1].stage == STAGE_RUNS)
+        plan->steps[plan->count - 1].param = plan->level == BWC_LEVEL_FAST ? 1 : 2;
     return BWC_OK;
 }
 
