@@ -119,6 +119,6 @@ bwc_status bwc_choose_filters(bwc_context *context, bwc_level level, const uint8
         status = bwc_choose_numeric(context, repeats ? PACK_NEVER : packed, content, size, choice);
     }
     if (repeats)
-        add_filter(choice, STAGE_LZP);
+        add_filter(choice, STAGE_LZ);
     return status;
 }

@@ -276,7 +276,7 @@ static bwc_status lz_inverse(bwc_context *context, unsigned param, const uint8_t
     return BWC_OK;
 }
 
-const bwc_stage bwc_stage_lzp = {
+const bwc_stage bwc_stage_lz = {
     .name = "lz",
     .bound = lz_bound,
     .forward = lz_forward,
