@@ -144,6 +144,13 @@ void args_free(struct args *args)
     free(args->given);
 }
 
+const char *const *args_paths(const struct args *args, size_t first)
+{
+    static const char *const root[] = {"/", NULL};
+
+    return first < args->operand_count ? args->operands + first : root;
+}
+
 const char *args_each(const struct args *args, const char *name, size_t *cursor)
 {
     while (*cursor < args->given_count) {

@@ -54,6 +54,9 @@ enum args_outcome args_parse(struct args *args, const struct command *command, i
                              char **argv);
 void args_free(struct args *args);
 
+/* The operands from `first` on, ending with NULL; if there are none, the root of a store. */
+const char *const *args_paths(const struct args *args, size_t first);
+
 /* Options are asked for by their long name. */
 bool args_flag(const struct args *args, const char *name);
 /* The last value given, or NULL. */

@@ -37,6 +37,12 @@ void jout_set_count(json_t *object, const char *key, uint64_t count)
     jout_set(object, key, json_integer(count > INT64_MAX ? INT64_MAX : (json_int_t)count));
 }
 
+void jout_set_counts(json_t *object, const struct jout_count *counts)
+{
+    for (; counts->key; counts++)
+        jout_set_count(object, counts->key, counts->count);
+}
+
 void jout_set_ratio(json_t *object, const char *key, uint64_t original, uint64_t stored)
 {
     jout_set(object, key, stored ? json_real((double)original / (double)stored) : json_null());

@@ -10,6 +10,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* The row of a command's options (args.h) that asks for it. */
+#define JSON_OPTION                                                                                \
+    {                                                                                              \
+        "json", 0, NULL, "print JSON"                                                              \
+    }
+
 /* A new object or array. Use these, since they never return NULL. */
 json_t *jout_object(void);
 json_t *jout_array(void);
@@ -19,6 +25,17 @@ void jout_append(json_t *array, json_t *value);
 
 /* Counts beyond INT64_MAX are given as that. */
 void jout_set_count(json_t *object, const char *key, uint64_t count);
+/* Several of them, each written {"key", count}. */
+#define JOUT_SET_COUNTS(object, ...)                                                               \
+    jout_set_counts(object, (const struct jout_count[]){__VA_ARGS__, {0}})
+
+struct jout_count {
+    const char *key; /* NULL ends the list */
+    uint64_t count;
+};
+
+void jout_set_counts(json_t *object, const struct jout_count *counts);
+
 /* Null if nothing is stored. */
 void jout_set_ratio(json_t *object, const char *key, uint64_t original, uint64_t stored);
 /*

@@ -25,6 +25,8 @@ int open_patiently(const char *path, int (*attempt)(void *context), void *contex
         fail_clear();
         int result = attempt(context);
 
+        if (result == -EMEDIUMTYPE && mount_find_dir(path, &mount) > 0)
+            return fail(EMEDIUMTYPE, "not a store, but where the store %s is mounted", mount.store);
         if (result == -EMEDIUMTYPE)
             return fail(EMEDIUMTYPE, "%s; 'bwtfs import NEW-STORE %s' makes a store of its files",
                         fail_cause(result), path);
@@ -90,6 +92,21 @@ struct store *open_for_reading(const char *path)
     if (result < 0)
         report_failure(path, result);
     return result < 0 ? NULL : store;
+}
+
+bool measure_store(const char *path, struct store_info *info)
+{
+    struct store_options options;
+    struct store *store;
+
+    store_default_options(&options);
+    options.read_only = true;
+    if (store_open(path, &options, &store) < 0)
+        return false;
+
+    int result = store_info(store, info);
+
+    return store_close(store) == 0 && result == 0;
 }
 
 int close_store(struct store *store, const char *path, int status)

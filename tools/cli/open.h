@@ -21,6 +21,9 @@ void open_default_options(struct store_options *options);
 /* Opens read-only. Reports a failure and returns NULL. */
 struct store *open_for_reading(const char *path);
 
+/* The figures of a store that was just closed. False, quietly, if someone else has taken it. */
+bool measure_store(const char *path, struct store_info *info);
+
 /* Closes the store and reports a failure. Returns the command's exit code, `status` so far. */
 int close_store(struct store *store, const char *path, int status);
 

@@ -7,6 +7,7 @@
 #include "tools/cli/progress.h"
 #include "tools/cli/text.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -62,6 +63,11 @@ int report_failure(const char *subject, int result)
         report("%s: %s", length ? subject : "''", cause);
     fail_clear();
     return STATUS_FAILED;
+}
+
+bool takes_no_more(int result)
+{
+    return result == -ENOSPC || result == -EDQUOT || result == -EROFS;
 }
 
 int report_usage(const char *format, ...)

@@ -6,7 +6,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -156,6 +155,31 @@ struct figure format_duration(uint64_t seconds)
         (void)snprintf(figure.text, sizeof figure.text, "%" PRIu64 ":%02u:%02u", seconds / 3600,
                        minute, second);
     return figure;
+}
+
+struct figure format_bytes(uint64_t bytes, bool human)
+{
+    struct figure figure;
+
+    if (human)
+        return format_size(bytes);
+    (void)snprintf(figure.text, sizeof figure.text, "%" PRIu64, bytes);
+    return figure;
+}
+
+struct figure format_items(uint64_t count, const char *one, const char *many)
+{
+    struct figure figure = format_count(count);
+    size_t length = strlen(figure.text);
+
+    (void)snprintf(figure.text + length, sizeof figure.text - length, " %s",
+                   count == 1 ? one : many);
+    return figure;
+}
+
+uint64_t add_sizes(uint64_t a, uint64_t b)
+{
+    return a > UINT64_MAX - b ? UINT64_MAX : a + b;
 }
 
 double monotonic_seconds(void)

@@ -2,6 +2,7 @@
 #ifndef CLI_UNITS_H
 #define CLI_UNITS_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -15,13 +16,21 @@ int parse_choice(const char *text, const char *const *choices, size_t *index);
 
 /* Returned by value, so that `format_size(n).text` can be an argument of printf. */
 struct figure {
-    char text[32];
+    char text[48];
 };
 
 struct figure format_size(uint64_t bytes);                      /* "17 B", "1 MiB", "31.7 MiB" */
 struct figure format_count(uint64_t count);                     /* "19,307" */
 struct figure format_ratio(uint64_t original, uint64_t stored); /* "5.27"; "-" if none is stored */
 struct figure format_duration(uint64_t seconds);                /* "0:07", "1:02:03" */
+
+/* As format_size if `human`, and otherwise plain digits. */
+struct figure format_bytes(uint64_t bytes, bool human);
+/* "1 file", "19,307 files" */
+struct figure format_items(uint64_t count, const char *one, const char *many);
+
+/* Stops at UINT64_MAX, which a few sparse files can pass. */
+uint64_t add_sizes(uint64_t a, uint64_t b);
 
 /* For measuring intervals. */
 double monotonic_seconds(void);

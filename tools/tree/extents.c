@@ -1,0 +1,118 @@
+/* Fetches extents in batches, and adds up shares of chunks. */
+#include "tools/tree/extents.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+static void begin(struct extents *extents, struct store *store, uint64_t ino, uint64_t chunk)
+{
+    extents->store = store;
+    extents->ino = ino;
+    extents->chunk = chunk;
+    extents->resume = 0;
+    extents->next = extents->count = 0;
+    extents->more = true;
+    extents->result = 0;
+}
+
+void extents_of_file(struct extents *extents, struct store *store, uint64_t ino)
+{
+    begin(extents, store, ino, 0);
+}
+
+void extents_of_chunk(struct extents *extents, struct store *store, uint64_t chunk)
+{
+    begin(extents, store, 0, chunk);
+}
+
+static void fetch(struct extents *extents)
+{
+    struct store_extent *batch = extents->batch;
+    ssize_t count = extents->chunk ? store_chunk_users(extents->store, extents->chunk,
+                                                       extents->resume, batch, EXTENT_BATCH)
+                                   : store_extents(extents->store, extents->ino, extents->resume,
+                                                   batch, EXTENT_BATCH);
+
+    extents->result = count < 0 ? (int)count : 0;
+    extents->count = count < 0 ? 0 : (size_t)count;
+    extents->next = 0;
+    extents->more = count == EXTENT_BATCH;
+}
+
+const struct store_extent *extents_next(struct extents *extents)
+{
+    if (extents->next == extents->count && extents->more)
+        fetch(extents);
+    if (extents->next == extents->count)
+        return NULL;
+
+    const struct store_extent *extent = &extents->batch[extents->next++];
+
+    if (extents->chunk) {
+        extents->resume++;
+    } else if (extent->offset < extents->resume || extent->offset > STORE_FILE_MAX ||
+               extent->length == 0) {
+        extents->result = fail(EIO, "its extents are damaged; 'bwtfs fsck' tells more");
+        return NULL;
+    } else {
+        extents->resume = extent->offset + extent->length;
+    }
+    return extent;
+}
+
+int chunk_find(struct store *store, uint64_t id, struct store_chunk *chunk)
+{
+    ssize_t count = store_chunks(store, id, chunk, 1);
+
+    if (count < 0)
+        return (int)count;
+    return count == 1 && chunk->id == id ? 0 : fail(ENOENT, "there is no chunk %" PRIu64, id);
+}
+
+/* The stored bytes that each byte of an extent in this chunk stands for. */
+static int find_rate(struct store *store, uint64_t id, double *rate)
+{
+    struct store_chunk chunk;
+    struct extents users;
+    double used = 0;
+    int result = chunk_find(store, id, &chunk);
+
+    if (result < 0)
+        return result;
+    extents_of_chunk(&users, store, id);
+    for (const struct store_extent *extent; (extent = extents_next(&users));)
+        used += extent->length;
+    if (users.result == 0 && used > 0 && chunk.content_size > 0)
+        *rate = (double)chunk.stored_size * chunk.live_size / chunk.content_size / used;
+    return users.result;
+}
+
+int stored_share(struct store *store, struct id_map *rates, const struct stat *st, double *bytes)
+{
+    struct extents extents;
+
+    *bytes = 0;
+    if (!S_ISREG(st->st_mode))
+        return 0;
+    extents_of_file(&extents, store, st->st_ino);
+    for (const struct store_extent *extent; (extent = extents_next(&extents));) {
+        if (!extent->chunk) {
+            *bytes += extent->length;
+            continue;
+        }
+        double *rate = id_map_at(rates, 0, extent->chunk, sizeof *rate);
+        int result = *rate > 0 ? 0 : find_rate(store, extent->chunk, rate);
+
+        if (result < 0)
+            return result;
+        *bytes += extent->length * *rate;
+    }
+    return extents.result;
+}
+
+uint64_t share_rounded(double bytes)
+{
+    if (bytes >= (double)INT64_MAX)
+        return INT64_MAX;
+    return bytes > 0 && bytes < 1 ? 1 : (uint64_t)(bytes + 0.5);
+}

@@ -1,0 +1,39 @@
+/* Goes through the extents of a file or a chunk, and works out what files take in a store. */
+#ifndef TREE_EXTENTS_H
+#define TREE_EXTENTS_H
+
+#include "fs/store/store.h"
+#include "tools/tree/id_map.h"
+
+#define EXTENT_BATCH 256
+
+struct extents {
+    struct store *store;
+    uint64_t ino, chunk; /* one of them is 0 */
+    uint64_t resume;     /* an offset in the file, or a count of the chunk's users */
+    size_t next, count;
+    bool more;
+    int result; /* at the end: 0, or why the end came early */
+    struct store_extent batch[EXTENT_BATCH];
+};
+
+void extents_of_file(struct extents *extents, struct store *store, uint64_t ino);
+void extents_of_chunk(struct extents *extents, struct store *store, uint64_t chunk);
+
+/* NULL at the end. */
+const struct store_extent *extents_next(struct extents *extents);
+
+/* -ENOENT, with a cause, if there is no such chunk. */
+int chunk_find(struct store *store, uint64_t id, struct store_chunk *chunk);
+
+/*
+ * A file's share of the stored bytes. What is in use of each chunk is divided among its users by
+ * length, so that the shares add up to the store's live data whatever is shared or duplicated.
+ * `rates` starts empty, and keeps what has been learnt about chunks from call to call.
+ */
+int stored_share(struct store *store, struct id_map *rates, const struct stat *st, double *bytes);
+
+/* To the nearest byte, but a file with data never takes nothing. */
+uint64_t share_rounded(double bytes);
+
+#endif

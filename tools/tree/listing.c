@@ -1,0 +1,86 @@
+/* Reads directories. */
+#include "tools/tree/listing.h"
+
+#include "tools/cli/memory.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+int listing_by_name(const void *left, const void *right)
+{
+    return strcmp(((const struct entry *)left)->name, ((const struct entry *)right)->name);
+}
+
+static struct entry *add_entry(struct listing *listing, const char *name)
+{
+    listing->entries =
+        xgrow(listing->entries, &listing->room, listing->count, sizeof *listing->entries);
+
+    struct entry *entry = &listing->entries[listing->count++];
+
+    entry->name = xstrdup(name);
+    return entry;
+}
+
+static bool is_plain_name(const char *name)
+{
+    return *name && !strchr(name, '/') && strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
+}
+
+static bool take_entry(void *context, const char *name, const struct stat *st, uint64_t cookie)
+{
+    struct entry *entry = add_entry(context, name);
+
+    (void)cookie;
+    entry->st = *st;
+    if (st->st_nlink == 0 || st->st_size < 0 || !is_plain_name(name))
+        entry->error = -EUCLEAN;
+    return true;
+}
+
+int listing_read_store(struct listing *listing, struct store *store, uint64_t dir)
+{
+    int result = store_list(store, dir, 0, STORE_LIST_ATTRIBUTES, take_entry, listing);
+
+    return result < 0 ? result : 0;
+}
+
+int listing_read_disk(struct listing *listing, int dir_fd)
+{
+    int copy = fcntl(dir_fd, F_DUPFD_CLOEXEC, 0);
+    DIR *dir = copy < 0 ? NULL : fdopendir(copy);
+    int result = dir ? 0 : -errno;
+
+    while (dir) {
+        errno = 0;
+        const struct dirent *found = readdir(dir);
+
+        if (!found) {
+            result = -errno;
+            closedir(dir);
+            return result;
+        }
+        if (!is_plain_name(found->d_name))
+            continue;
+
+        struct entry *entry = add_entry(listing, found->d_name);
+
+        if (fstatat(dir_fd, entry->name, &entry->st, AT_SYMLINK_NOFOLLOW) != 0)
+            entry->error = -errno;
+    }
+    if (copy >= 0)
+        close(copy);
+    return result;
+}
+
+void listing_free(struct listing *listing)
+{
+    for (size_t i = 0; i < listing->count; i++)
+        free(listing->entries[i].name);
+    free(listing->entries);
+    *listing = (struct listing){0};
+}

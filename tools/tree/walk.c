@@ -1,0 +1,233 @@
+/* Walks with a stack of its own, so that depth is limited neither by PATH_MAX nor by recursion. */
+#include "tools/tree/walk.h"
+
+#include "tools/cli/interrupt.h"
+#include "tools/cli/memory.h"
+#include "tools/cli/report.h"
+#include "tools/tree/id_map.h"
+#include "tools/tree/path.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+/* A directory that the walk is in. */
+struct level {
+    struct walk_item item;
+    size_t path_length;
+    struct listing listing;
+    size_t next;
+    int fd;
+};
+
+struct walk {
+    struct store *store; /* NULL on disk */
+    listing_order *order;
+    bool quiet, failed;
+    bool at_start;
+    bool descend; /* into `item`, at the next step */
+    char *start;
+    char *path;
+    size_t path_room;
+    struct walk_item item;
+    struct level *levels;
+    size_t depth, level_room;
+    struct id_map entered;
+};
+
+static void pass_over(struct walk *walk, int result)
+{
+    if (!walk->quiet)
+        report_failure(walk->path, result);
+    fail_clear();
+    walk->failed = true;
+}
+
+/* Cuts the path to `length`, and appends `name`. */
+static void set_path(struct walk *walk, size_t length, const char *name)
+{
+    size_t size = strlen(name) + 1;
+
+    walk->path = xgrow(walk->path, &walk->path_room, length + size, 1);
+    if (*name && length && walk->path[length - 1] != '/')
+        walk->path[length++] = '/';
+    memcpy(walk->path + length, name, size);
+}
+
+static struct walk *new_walk(char *start, listing_order *order)
+{
+    struct walk *walk = xcalloc(1, sizeof *walk);
+
+    walk->start = start;
+    walk->order = order;
+    walk->item = (struct walk_item){.name = start, .parent_fd = AT_FDCWD};
+    set_path(walk, 0, start);
+    return walk;
+}
+
+struct walk *walk_store(struct store *store, const char *path, listing_order *order)
+{
+    struct walk *walk = new_walk(path_normalise(path), order);
+    int result = store_resolve(store, walk->path, &walk->item.st);
+
+    walk->store = store;
+    walk->item.name = strrchr(walk->start, '/') + 1;
+    walk->at_start = result == 0;
+    if (result < 0)
+        pass_over(walk, result);
+    return walk;
+}
+
+/* A directory's own files have more in common with each other than with its subdirectories. */
+static int files_first(const void *left, const void *right)
+{
+    int a = S_ISDIR(((const struct entry *)left)->st.st_mode);
+    int b = S_ISDIR(((const struct entry *)right)->st.st_mode);
+
+    return a != b ? a - b : listing_by_name(left, right);
+}
+
+struct walk *walk_disk(const char *path, bool quiet)
+{
+    struct walk *walk = new_walk(xstrdup(path), files_first);
+
+    walk->quiet = quiet;
+    walk->at_start = stat(path, &walk->item.st) == 0;
+    if (!walk->at_start)
+        pass_over(walk, -errno);
+    return walk;
+}
+
+int walk_open(const struct walk_item *item)
+{
+    /* O_NONBLOCK, in case a FIFO has taken the file's place since it was listed. */
+    int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK | (item->depth ? O_NOFOLLOW : 0) |
+                (S_ISDIR(item->st.st_mode) ? O_DIRECTORY : 0);
+    int fd = openat(item->parent_fd, item->name, flags | O_NOATIME);
+
+    if (fd < 0 && errno == EPERM)
+        fd = openat(item->parent_fd, item->name, flags);
+    return fd < 0 ? -errno : fd;
+}
+
+static void enter(struct walk *walk)
+{
+    walk->levels = xgrow(walk->levels, &walk->level_room, walk->depth, sizeof *walk->levels);
+
+    struct level *level = &walk->levels[walk->depth++];
+    struct listing *listing = &level->listing;
+    int result;
+
+    *level = (struct level){.item = walk->item, .path_length = strlen(walk->path), .fd = -1};
+    if (walk->store) {
+        result = listing_read_store(listing, walk->store, level->item.st.st_ino);
+    } else {
+        level->fd = walk_open(&level->item);
+        result = level->fd < 0 ? level->fd : listing_read_disk(listing, level->fd);
+    }
+    if (result < 0)
+        pass_over(walk, result);
+    if (walk->order && listing->count)
+        qsort(listing->entries, listing->count, sizeof *listing->entries, walk->order);
+}
+
+static void leave(struct walk *walk)
+{
+    struct level *level = &walk->levels[--walk->depth];
+
+    listing_free(&level->listing);
+    if (level->fd >= 0)
+        close(level->fd);
+    set_path(walk, level->path_length, "");
+    walk->item = level->item;
+    walk->item.leaving = true;
+}
+
+/* A store has one name for each directory. On disk, bind mounts may give more. */
+static bool comes_again(struct walk *walk, const struct stat *st)
+{
+    if (walk->store)
+        return id_map_seen(&walk->entered, 0, st->st_ino) ||
+               st->st_ino == walk->levels[0].item.st.st_ino;
+    for (size_t i = 0; i < walk->depth; i++) {
+        const struct stat *above = &walk->levels[i].item.st;
+
+        if (above->st_dev == st->st_dev && above->st_ino == st->st_ino)
+            return true;
+    }
+    return false;
+}
+
+/* Returns whether it has arrived at an item. */
+static bool step(struct walk *walk)
+{
+    struct level *level = &walk->levels[walk->depth - 1];
+
+    if (level->next == level->listing.count) {
+        leave(walk);
+        return true;
+    }
+    const struct entry *entry = &level->listing.entries[level->next++];
+
+    set_path(walk, level->path_length, entry->name);
+    if (entry->error == -EUCLEAN && walk->store) {
+        pass_over(walk, fail(EUCLEAN, "this entry is damaged; 'bwtfs fsck' tells more"));
+    } else if (entry->error) {
+        pass_over(walk, entry->error);
+    } else if (S_ISDIR(entry->st.st_mode) && comes_again(walk, &entry->st)) {
+        pass_over(walk, fail(ELOOP, "this directory has already been entered by another name"));
+    } else {
+        walk->item = (struct walk_item){
+            .name = entry->name, .st = entry->st, .depth = walk->depth, .parent_fd = level->fd};
+        return true;
+    }
+    return false;
+}
+
+const struct walk_item *walk_next(struct walk *walk)
+{
+    bool arrived = walk->at_start;
+
+    if (interrupted())
+        return NULL;
+    if (walk->descend)
+        enter(walk);
+    while (!arrived && walk->depth)
+        arrived = step(walk);
+    walk->at_start = false;
+    walk->descend = arrived && S_ISDIR(walk->item.st.st_mode) && !walk->item.leaving;
+    walk->item.path = walk->path;
+    return arrived ? &walk->item : NULL;
+}
+
+void walk_skip(struct walk *walk)
+{
+    walk->descend = false;
+}
+
+bool walk_end(struct walk *walk)
+{
+    bool complete = !walk->failed;
+
+    while (walk->depth)
+        leave(walk);
+    id_map_free(&walk->entered);
+    free(walk->levels);
+    free(walk->path);
+    free(walk->start);
+    free(walk);
+    return complete;
+}
+
+void walk_allow_depth(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        (void)setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
