@@ -1,0 +1,181 @@
+/* One file: its extents, and the chunks that they lie in. */
+#include "tools/inspect/inspect.h"
+
+#include "tools/cli/exit.h"
+#include "tools/cli/json.h"
+#include "tools/cli/memory.h"
+#include "tools/cli/output.h"
+#include "tools/cli/report.h"
+#include "tools/cli/units.h"
+#include "tools/tree/extents.h"
+#include "tools/tree/kind.h"
+#include "tools/tree/path.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define LABEL "%-10s"
+
+struct layout {
+    char *path;
+    struct stat st;
+    uint64_t stored;
+    struct store_extent *extents;
+    size_t extent_count, extent_room;
+    struct chunk_facts *chunks; /* in order of first use */
+    size_t chunk_count, chunk_room;
+    bool damaged;
+};
+
+static int add_chunk(struct store *store, struct layout *layout, uint64_t id)
+{
+    struct store_chunk chunk;
+    int result = chunk_find(store, id, &chunk);
+
+    if (result < 0)
+        return result;
+    layout->chunks =
+        xgrow(layout->chunks, &layout->chunk_room, layout->chunk_count, sizeof *layout->chunks);
+
+    struct chunk_facts *facts = &layout->chunks[layout->chunk_count++];
+
+    chunk_examine(store, &chunk, facts);
+    layout->damaged |= facts->damaged;
+    return 0;
+}
+
+static int read_extents(struct store *store, struct layout *layout)
+{
+    struct id_map known = {0};
+    struct extents extents;
+    int result = 0;
+
+    extents_of_file(&extents, store, layout->st.st_ino);
+    for (const struct store_extent *extent; result == 0 && (extent = extents_next(&extents));) {
+        layout->extents = xgrow(layout->extents, &layout->extent_room, layout->extent_count,
+                                sizeof *layout->extents);
+        layout->extents[layout->extent_count++] = *extent;
+        if (extent->chunk && !id_map_seen(&known, 0, extent->chunk))
+            result = add_chunk(store, layout, extent->chunk);
+    }
+    id_map_free(&known);
+    return result < 0 ? result : extents.result;
+}
+
+static int read_layout(struct store *store, struct layout *layout)
+{
+    struct id_map rates = {0};
+    double share = 0;
+    int result = store_resolve(store, layout->path, &layout->st);
+
+    if (result < 0 || !S_ISREG(layout->st.st_mode))
+        return result;
+    result = stored_share(store, &rates, &layout->st, &share);
+    id_map_free(&rates);
+    layout->stored = share_rounded(share);
+    return result < 0 ? result : read_extents(store, layout);
+}
+
+static json_t *describe_extent(const struct store_extent *extent)
+{
+    json_t *object = jout_object();
+
+    JOUT_SET_COUNTS(object, {"offset", extent->offset}, {"length", extent->length});
+    if (extent->chunk) {
+        JOUT_SET_COUNTS(object, {"chunk", extent->chunk}, {"chunk_offset", extent->chunk_offset});
+    } else {
+        jout_set(object, "chunk", json_null());
+        jout_set(object, "chunk_offset", json_null());
+    }
+    return object;
+}
+
+static void print_json(const struct layout *layout)
+{
+    json_t *document = jout_object();
+    json_t *chunks = jout_array();
+    struct jout_list extents;
+
+    jout_set_text(document, "path", layout->path);
+    jout_set_text(document, "type", kind_of(layout->st.st_mode)->name);
+    JOUT_SET_COUNTS(document, {"inode", layout->st.st_ino}, {"size", (uint64_t)layout->st.st_size},
+                    {"stored_bytes", layout->stored});
+    jout_set_ratio(document, "ratio", (uint64_t)layout->st.st_size, layout->stored);
+    for (size_t i = 0; i < layout->chunk_count; i++)
+        jout_append(chunks, chunk_describe(&layout->chunks[i]));
+    jout_set(document, "chunks", chunks);
+    jout_list_begin(&extents, document, "extents");
+    for (size_t i = 0; i < layout->extent_count; i++)
+        jout_list_add(&extents, describe_extent(&layout->extents[i]));
+    jout_list_end();
+}
+
+static void print_hole(uint64_t start, uint64_t end)
+{
+    if (start < end)
+        output("%14" PRIu64 " %14" PRIu64 " %10s\n", start, end - start, "hole");
+}
+
+static void print_extents(const struct layout *layout)
+{
+    uint64_t end = 0;
+
+    output("\n%14s %14s %10s %10s\n", "OFFSET", "LENGTH", "CHUNK", "IN CHUNK");
+    for (size_t i = 0; i < layout->extent_count; i++) {
+        const struct store_extent *extent = &layout->extents[i];
+
+        print_hole(end, extent->offset);
+        output("%14" PRIu64 " %14u ", extent->offset, extent->length);
+        if (extent->chunk)
+            output("%10" PRIu64 " %10u\n", extent->chunk, extent->chunk_offset);
+        else
+            output("%10s\n", "staged");
+        end = extent->offset + extent->length;
+    }
+    print_hole(end, (uint64_t)layout->st.st_size);
+}
+
+static void print_text(const struct layout *layout)
+{
+    uint64_t size = (uint64_t)layout->st.st_size;
+
+    output(LABEL, "Path:");
+    output_name(layout->path);
+    output("\n" LABEL "%ju, a %s\n", "Inode:", (uintmax_t)layout->st.st_ino,
+           kind_of(layout->st.st_mode)->name);
+    if (!S_ISREG(layout->st.st_mode))
+        return;
+    output(LABEL "%s bytes\n", "Size:", format_count(size).text);
+    output(LABEL "%s bytes, ratio %s\n", "Stored:", format_count(layout->stored).text,
+           format_ratio(size, layout->stored).text);
+    if (size)
+        print_extents(layout);
+    if (layout->chunk_count)
+        output("\n%10s %8s %10s %10s %7s  %s\n", "CHUNK", "SEGMENT", "CONTENT", "STORED", "RATIO",
+               "RECIPE");
+    for (size_t i = 0; i < layout->chunk_count; i++) {
+        const struct store_chunk *chunk = &layout->chunks[i].chunk;
+
+        output("%10" PRIu64 " %8" PRIu64 " %10u %10u %7s  %s\n", chunk->id, chunk->segment,
+               chunk->content_size, chunk->stored_size,
+               format_ratio(chunk->content_size, chunk->stored_size).text,
+               layout->chunks[i].recipe);
+    }
+}
+
+int inspect_path(struct store *store, const char *path, bool json)
+{
+    struct layout layout = {.path = path_normalise(path)};
+    int result = read_layout(store, &layout);
+
+    if (result < 0)
+        report_failure(layout.path, result);
+    else if (json)
+        print_json(&layout);
+    else
+        print_text(&layout);
+    free(layout.path);
+    free(layout.extents);
+    free(layout.chunks);
+    return result < 0 || layout.damaged ? STATUS_FAILED : STATUS_OK;
+}
