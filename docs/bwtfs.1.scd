@@ -1,0 +1,339 @@
+bwtfs(1)
+
+# NAME
+
+bwtfs - a writable directory that is as small as a solid archive
+
+# SYNOPSIS
+
+*bwtfs* _COMMAND_ [_OPTION_...] [_OPERAND_...]
+
+# DESCRIPTION
+
+bwtfs is a FUSE filesystem. Ordinary programs read and write a mounted directory,
+and the bytes live in a _store_: a directory of chunks, compressed with the
+Burrows-Wheeler transform, and an index. Small files share chunks, and
+duplicates are stored once.
+
+Only *mount* and *unmount* need FUSE. A store has one writer or any number of
+readers. While it is mounted for writing, *info* and *compact* talk to its
+daemon, and the other commands say where it is mounted.
+
+Options may stand before or after operands, until *--*. A _SIZE_ is written as
+1048576, 1024k, 1M, 1m or 1MiB; every unit is a power of 1024. A _LEVEL_ is
+*fast*, *default* or *max*. A _PATH_ in a store starts at its root, with or
+without a slash.
+
+In names that are printed, control characters and invalid UTF-8 appear as \\n,
+\\t or \\xHH, and a backslash is doubled. Progress is shown only if standard
+error is a terminal.
+
+Every command takes:
+
+*--help*
+	Describe the command, with an example.
+
+*--version*
+	Print the version.
+
+# COMMANDS
+
+## mount STORE DIR
+
+Mount _STORE_ at _DIR_, creating the store if it is missing or empty. Returns
+once _DIR_ is usable. The daemon then runs in the background and logs to syslog.
+
+*-f*, *--foreground*
+	Stay in the foreground and log to standard error.
+
+*-o*, *--options* _LIST_
+	*SETTINGS* and *MOUNT OPTIONS*, separated by commas. May be repeated.
+
+## unmount DIR
+
+Unmount, and return once everything is packed and durable and the daemon is
+gone. Also clears a mount point that a killed daemon has left stale. The store's
+path may be given in place of _DIR_.
+
+*-z*, *--lazy*
+	If the mount is busy, detach it and return. The daemon ends when the last
+	file is closed.
+
+## info STORE|DIR
+
+Show the sizes, ratio, settings, backlog and dead space of a store or a mount.
+A mount adds its cache and activity.
+
+*--json*
+	Print JSON.
+
+## fsck STORE
+
+Verify every checksum, the index and every chunk's decoded content, and name
+each affected path and range. Without *--repair* it writes nothing.
+
+*--repair*
+	Keep all that can be kept, and say what was lost.
+
+*--json*
+	Print JSON.
+
+## compact STORE|DIR
+
+Reclaim dead space and merge fragments, in a store or a live mount. It can be
+interrupted, and keeps what is done.
+
+*--level* _LEVEL_
+	Recompress everything. The level for new data stays as it is.
+
+## ls STORE [PATH...]
+
+List directories or files in a store.
+
+*-l*, *--long*
+	Show mode, links, owner, group, size, stored size, time and the target of a
+	symlink.
+
+*-R*, *--recursive*
+	List everything below, by its whole path.
+
+*-d*, *--directory*
+	List a directory itself, not its entries.
+
+*-a*, *--all*
+	No effect: names that start with a dot are always listed.
+
+*-h*, *--human-readable*
+	Show sizes in KiB, MiB and so on.
+
+*--sort* _KEY_
+	*name* (the default), *size*, *time*, or *none* for packing order.
+
+*--json*
+	Print JSON.
+
+## du STORE [PATH...]
+
+Show the original size, stored size and ratio of each directory. A chunk's
+stored bytes are divided by length among the files that use it. Hard links count
+once. The index and dead space are not included.
+
+*-a*, *--all*
+	Show files as well.
+
+*-s*, *--summarize*
+	Show only the total of each _PATH_.
+
+*-d*, *--max-depth* _N_
+	Show nothing more than _N_ levels below _PATH_.
+
+*--sort* _KEY_
+	*size*, *stored*, *ratio* or *files*, largest first; *name*; or *none* (the
+	default), which puts a directory after its contents.
+
+*-r*, *--reverse*
+	Reverse the order.
+
+*-b*, *--bytes*
+	Show sizes in bytes.
+
+*-h*, *--human-readable*
+	Show sizes in KiB, MiB and so on (the default).
+
+*--json*
+	Print JSON.
+
+## cat STORE PATH...
+
+Write files to standard output. Symlinks are followed while they stay inside the
+store. A file's output stops before any damage.
+
+*--offset* _SIZE_
+	Start this far into each file.
+
+*--length* _SIZE_
+	Write at most this much of each file.
+
+## inspect STORE [PATH]
+
+Show a store's segments, recipes, chunk ratios and dead space; or a file's
+extents and chunks.
+
+*--chunk* _ID_
+	Show a chunk's header, the size after each stage, and the files that share
+	it.
+
+*--json*
+	Print JSON.
+
+## import STORE SRC
+
+Copy the contents of the directory _SRC_ into the root of a new or existing
+store, with modes, owners, times, links, extended attributes and holes. _SRC_ is
+not changed, and must not contain the store. Directories are merged. A file that
+the store already has with the same content is not stored again, so the same
+command resumes an interrupted import.
+
+*-o*, *--options* _OPTS_
+	*SETTINGS*, separated by commas. May be repeated.
+
+*--level* _LEVEL_
+	Short for *-o level=*_LEVEL_.
+
+*--overwrite*
+	Replace files that differ in the store.
+
+## extract STORE DEST [PATH...]
+
+Copy everything, or each _PATH_, to _DEST_/_PATH_, making _DEST_ if needed.
+Nothing outside _DEST_ is written, and no symlink under it is followed. Whatever
+cannot be restored is named, and the rest is restored all the same.
+
+*--overwrite*
+	Replace files that exist, and set the attributes of directories that exist.
+	A directory with entries is never replaced.
+
+*--keep-damaged*
+	Restore damaged files too, with zeros for what is lost. They never replace
+	an existing file.
+
+*--no-owners*
+	Do not restore owners, nor setuid and setgid on files.
+
+*--no-xattrs*
+	Do not restore extended attributes and ACLs.
+
+## analyze PATH...
+
+Estimate from samples how large a store of these files would be at each level,
+and how fast it would write and read. Needs no store, and writes nothing.
+
+*--chunk-size* _SIZE_
+	Estimate for chunks of 64K to 16M (default 1M).
+
+*--sample* _SIZE_
+	How much to sample (default 32M, or 8 chunks if that is more).
+
+*--threads* _N_
+	Threads that compress (default: one for each core).
+
+*--json*
+	Print JSON.
+
+## compress [FILE]
+
+Compress _FILE_ or standard input to standard output.
+
+*-l*, *--level* _LEVEL_
+	How hard to compress.
+
+*-r*, *--recipe* _LIST_
+	Stages in place of a level; see *transform*.
+
+*--chunk-size* _SIZE_
+	64K to 16M (default 1M).
+
+*-T*, *--threads* _N_
+	Threads that compress (default: one for each core).
+
+## decompress [FILE]
+
+Decompress _FILE_ or standard input to standard output. Each chunk is verified
+before it is written.
+
+*-T*, *--threads* _N_
+	Threads that decompress (default: one for each core).
+
+## transform LIST [FILE]
+
+Run up to 8 stages of the codec, such as *bwt,mtf,huffman*, from _FILE_ or
+standard input to standard output. *bwtfs transform --help* lists the stages.
+
+*-d*, *--decode*
+	Undo the stages, the last one first.
+
+## explain TEXT
+
+Show the rotations of a short text, the sorted matrix, how the inverse finds the
+text again, and the move-to-front ranks.
+
+# SETTINGS
+
+For *mount* and *import*. They apply to new data; chunks of any settings live
+side by side.
+
+*level=*_LEVEL_
+	How hard new data is compressed.
+
+*recipe=*_LIST_
+	Stages in place of a level.
+
+*chunk_size=*_SIZE_
+	64K to 16M (default 1M). Larger chunks pack tighter, and a cold read decodes
+	a whole one.
+
+*cache_size=*_SIZE_
+	Memory for decoded chunks.
+
+*backlog_size=*_SIZE_
+	Data not yet packed at which writers wait.
+
+*threads=*_N_
+	Threads that pack (default: one for each core).
+
+*segments=*_DIR_
+	Where sealed segments go (default: inside the store). Recorded when the
+	store is created.
+
+# MOUNT OPTIONS
+
+*ro*
+	Change nothing in the store. Works on read-only media.
+
+*allow_other*
+	Let other users in, as the files' permissions allow.
+
+*allow_root*
+	Let root in as well.
+
+*auto_unmount*
+	Clear the mount point if the daemon is killed.
+
+*debug*
+	Stay in the foreground and print every request.
+
+*suid*, *dev*, *noexec*, *sync*, *dirsync* and the like are as in *mount*(8).
+For *mount*(8) and *fstab*(5) the type is *fuse.bwtfs*.
+
+# EXIT STATUS
+
+0 on success, 1 on any failure, 2 for wrong usage, and 8 when memory runs out. A
+command that is interrupted tidies up and then dies of the signal; a second
+signal ends it at once.
+
+*fsck* follows *fsck*(8), and adds up: 0 clean, 1 repaired, 4 damage left, 8
+cannot run, 16 wrong usage, 32 cancelled.
+
+# EXAMPLES
+
+Turn a directory into a store, and use it:
+
+```
+bwtfs analyze project
+bwtfs import store project
+mkdir mnt && bwtfs mount store mnt
+bwtfs unmount mnt
+```
+
+Find what takes the space:
+
+```
+bwtfs du --sort stored --max-depth 2 store
+```
+
+# SEE ALSO
+
+*mount*(8), *fusermount3*(1), *fsck*(8), *fstab*(5)
+
+The pages in the project's _docs_ directory describe the JSON fields, what
+survives a crash, and the stored format.
