@@ -7,11 +7,15 @@
 
 #include <string.h>
 
-static const uint8_t level_coders[] = {
-    [BWC_LEVEL_FAST] = STAGE_RUNS,
-    [BWC_LEVEL_DEFAULT] = STAGE_RUNS,
-    [BWC_LEVEL_MAX] = STAGE_MIX,
-};
+/* Below this, storing tables and building them costs more than adapting does. */
+#define TABLES_SIZE_MIN ((size_t)32 << 10)
+
+static uint8_t coder_for(bwc_level level, size_t size)
+{
+    if (level == BWC_LEVEL_MAX && bwc_stage_find(STAGE_MIX))
+        return STAGE_MIX;
+    return level == BWC_LEVEL_FAST && size >= TABLES_SIZE_MIN ? STAGE_TABLES : STAGE_RUNS;
+}
 
 static bool recipe_is_valid(const bwc_recipe *recipe)
 {
@@ -40,11 +44,7 @@ static bwc_status plan_level(bwc_context *context, const uint8_t *content, size_
     if (choice.incompressible)
         return BWC_OK;
     plan->steps[plan->count++] = (bwc_step){.stage = STAGE_SORT};
-    plan->steps[plan->count++] =
-        (bwc_step){.stage = bwc_stage_find(level_coders[plan->level]) ? level_coders[plan->level]
-                                                                      : STAGE_RUNS};
-    if (plan->steps[plan->count - 1].stage == STAGE_RUNS)
-        plan->steps[plan->count - 1].param = plan->level == BWC_LEVEL_FAST ? 1 : 2;
+    plan->steps[plan->count++] = (bwc_step){.stage = coder_for(plan->level, size)};
     return BWC_OK;
 }
 

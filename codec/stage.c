@@ -1,7 +1,6 @@
 /* The one table of stages. */
 #include "codec/stage.h"
 
-#pragma weak bwc_stage_tables
 #pragma weak bwc_stage_mix
 #pragma weak bwc_stage_bwt
 #pragma weak bwc_stage_mtf

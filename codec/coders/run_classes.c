@@ -91,8 +91,9 @@ static uint64_t cheapest_classes(const rank_totals *totals, class_layout *layout
     return rest[1];
 }
 
-bool bwc_classes_fit(const uint32_t counts[RANK_MAX + 1], class_layout *layout)
+bool bwc_classes_choose(const uint32_t counts[RANK_MAX + 1], class_layout *layout)
 {
+    *layout = bwc_usual_rank_classes;
     rank_totals totals = {{0}};
     for (size_t rank = 1; rank <= RANK_MAX; rank++)
         totals.below[rank + 1] = totals.below[rank] + counts[rank];
@@ -101,8 +102,10 @@ bool bwc_classes_fit(const uint32_t counts[RANK_MAX + 1], class_layout *layout)
 
     uint64_t usual = 0;
     for (size_t i = 0; i < CLASSES; i++)
-        usual +=
-            class_cost(&totals, bwc_usual_rank_classes.first[i], bwc_usual_rank_classes.bits[i]);
-    return cheapest_classes(&totals, layout) + ((uint64_t)GAIN_MIN_BITS << LOG_FRACTION_BITS) <
-           usual;
+        usual += class_cost(&totals, layout->first[i], layout->bits[i]);
+    class_layout fitted;
+    if (cheapest_classes(&totals, &fitted) + ((uint64_t)GAIN_MIN_BITS << LOG_FRACTION_BITS) >= usual)
+        return false;
+    *layout = fitted;
+    return true;
 }

@@ -32,9 +32,9 @@ void bwc_classes_place(class_layout *layout);
 void bwc_classes_index(const class_layout *layout, size_t last, uint8_t *class_of);
 
 /*
- * Finds the classes whose plain bits waste least on ranks with these counts. Returns false if they
- * are not clearly better than the usual ones.
+ * Gives `layout` the classes whose plain bits waste least on ranks with these counts, and returns
+ * true; or the usual classes and false, if those are nearly as good.
  */
-bool bwc_classes_fit(const uint32_t counts[RANK_MAX + 1], class_layout *layout);
+bool bwc_classes_choose(const uint32_t counts[RANK_MAX + 1], class_layout *layout);
 
 #endif

@@ -1,6 +1,6 @@
-/* The run coder's inner loops in plain C, written so that compilers can vectorise them. */
+/* The run coders' inner loops in plain C, written so that compilers can vectorise them. */
 #include "codec/bytes.h"
-#include "codec/coders/runs.h"
+#include "codec/coders/loops.h"
 
 #define TARGET
 
@@ -9,6 +9,12 @@ typedef struct lanes {
 } lanes;
 
 typedef uint8_t *queue;
+
+static size_t find_starts(const uint8_t *bytes, size_t size, uint32_t *starts)
+{
+    starts[0] = 0;
+    return find_starts_from(bytes, 1, size, starts, 1);
+}
 
 static ALWAYS_INLINE lanes lanes_zero(void)
 {
@@ -88,14 +94,14 @@ static ALWAYS_INLINE void queue_close(const uint8_t *front, const uint8_t *bytes
     (void)front, (void)bytes;
 }
 
-static ALWAYS_INLINE size_t queue_second(const uint8_t *front)
+static ALWAYS_INLINE size_t queue_at(const uint8_t *front, unsigned place)
 {
-    return front[1];
+    return front[place];
 }
 
 static ALWAYS_INLINE void queue_fill(const uint8_t *front, uint8_t *out)
 {
-    memset(out, front[0], 32);
+    memset(out, front[0], FILL_SIZE);
 }
 
 static ALWAYS_INLINE queue queue_put_back(const uint8_t *front, uint8_t *bytes, size_t rank)
@@ -106,6 +112,8 @@ static ALWAYS_INLINE queue queue_put_back(const uint8_t *front, uint8_t *bytes, 
     return bytes;
 }
 
-#include "codec/coders/run_loops.h"
+#include "codec/coders/run_list_loops.h"
+#include "codec/coders/runs_loops.h"
+#include "codec/coders/tables_loops.h"
 
-const run_loops bwc_run_loops_portable = {rank_runs, predict_runs, read_runs};
+const run_loops bwc_loops_portable = {find_starts, rank_runs, read_by_tables, predict_runs, read_by_model};

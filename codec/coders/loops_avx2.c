@@ -1,6 +1,6 @@
-/* The run coder's inner loops for AVX2: a distribution is one register, and so is the queue's
+/* The run coders' inner loops for AVX2: a distribution is one register, and so is the queue's
  * front. */
-#include "codec/coders/runs.h"
+#include "codec/coders/loops.h"
 
 #if HAVE_AVX2
 #include "codec/bytes.h"
@@ -12,6 +12,32 @@
 
 typedef __m256i lanes;
 typedef __m256i queue; /* the first block; the others stay in memory */
+
+static TARGET ALWAYS_INLINE uint64_t same_as_before(const uint8_t *bytes)
+{
+    __m256i same = _mm256_cmpeq_epi8(_mm256_loadu_si256((const __m256i *)bytes),
+                                     _mm256_loadu_si256((const __m256i *)(bytes - 1)));
+    return (uint32_t)_mm256_movemask_epi8(same);
+}
+
+static TARGET size_t find_starts(const uint8_t *bytes, size_t size, uint32_t *starts)
+{
+    uint32_t *to = starts;
+    *to++ = 0;
+    size_t at = 1;
+    for (; at + 2 * BLOCK <= size; at += 2 * BLOCK) {
+        uint64_t changes = ~(same_as_before(bytes + at) | same_as_before(bytes + at + BLOCK) << BLOCK);
+        uint32_t *end = to + _mm_popcnt_u64(changes);
+        /* Whole batches, whose number is easier to foresee than that of the starts. */
+        for (; to < end; to += STARTS_SLACK) {
+#pragma GCC unroll 16
+            for (size_t i = 0; i < STARTS_SLACK; i++, changes = _blsr_u64(changes))
+                ((volatile uint32_t *)to)[i] = (uint32_t)(at + _tzcnt_u64(changes));
+        }
+        to = end;
+    }
+    return find_starts_from(bytes, at, size, starts, (size_t)(to - starts));
+}
 
 static TARGET ALWAYS_INLINE lanes lanes_zero(void)
 {
@@ -82,9 +108,9 @@ static TARGET ALWAYS_INLINE void queue_close(queue front, uint8_t *bytes)
     lanes_store(bytes, front);
 }
 
-static TARGET ALWAYS_INLINE size_t queue_second(queue front)
+static TARGET ALWAYS_INLINE size_t queue_at(queue front, unsigned place)
 {
-    return (uint8_t)(_mm256_cvtsi256_si32(front) >> 8);
+    return (uint8_t)((uint32_t)_mm256_cvtsi256_si32(front) >> 8 * place);
 }
 
 static TARGET ALWAYS_INLINE __m256i all_first(queue front)
@@ -129,7 +155,9 @@ static TARGET ALWAYS_INLINE queue queue_put_back(queue front, uint8_t *bytes, si
     return front;
 }
 
-#include "codec/coders/run_loops.h"
+#include "codec/coders/run_list_loops.h"
+#include "codec/coders/runs_loops.h"
+#include "codec/coders/tables_loops.h"
 
-const run_loops bwc_run_loops_avx2 = {rank_runs, predict_runs, read_runs};
+const run_loops bwc_loops_avx2 = {find_starts, rank_runs, read_by_tables, predict_runs, read_by_model};
 #endif

@@ -2,12 +2,12 @@
  * The run coder's starting distributions, written by tests/codec/train.c. They are part of
  * the format: stored chunks decode only with exactly these numbers.
  */
-#include "codec/coders/run_model.h"
+#include "codec/coders/runs_model.h"
 
 /* clang-format off */
 #define ODDS(...) {{__VA_ARGS__, 0}}
 
-const shared_odds bwc_run_priors = {
+const shared_odds bwc_runs_priors = {
 .rank_by_mean = {
 ODDS(7101,2932,1623,1098,660,485,319,237,149,106,66,48,25,17,7),
 ODDS(15101,5228,2522,1501,811,575,342,248,167,119,77,51,27,21,8),

@@ -1,0 +1,43 @@
+/* What the `tables` coder shares with its inner loop. */
+#ifndef CODEC_CODERS_TABLES_H
+#define CODEC_CODERS_TABLES_H
+
+#include "codec/coders/run_list.h"
+
+#ifndef STATE_BITS
+#define STATE_BITS 9
+#endif
+#define STATES (1U << STATE_BITS)
+
+/* The top bits of a byte's two running means pick a table for its rank and one for its length. */
+#define MEAN_SHIFT 5
+#define CONTEXTS (256 >> MEAN_SHIFT)
+
+#define LONG_WIDTH_BITS 5 /* a long length's excess comes after its width in bits */
+
+enum {
+    RANK,
+    LENGTH,
+    KINDS
+};
+
+typedef struct decode_entry {
+    uint16_t next;  /* the next state, less the state bits */
+    uint16_t first; /* the value, less the plain bits */
+    uint8_t state_bits;
+    uint8_t all_bits; /* state bits and plain bits */
+    uint8_t weight;
+    uint8_t unused;
+} decode_entry;
+
+typedef struct decode_tables {
+    decode_entry entries[KINDS][CONTEXTS][STATES];
+} decode_tables;
+
+/* A weight is at most 64, which makes a mean at most 255 when it loses a quarter, rounded up. */
+static ALWAYS_INLINE uint8_t next_mean(unsigned mean, unsigned weight)
+{
+    return (uint8_t)(mean * 3 / 4 + weight);
+}
+
+#endif
