@@ -12,7 +12,7 @@
 
 static uint8_t coder_for(bwc_level level, size_t size)
 {
-    if (level == BWC_LEVEL_MAX && bwc_stage_find(STAGE_MIX))
+    if (level == BWC_LEVEL_MAX)
         return STAGE_MIX;
     return level == BWC_LEVEL_FAST && size >= TABLES_SIZE_MIN ? STAGE_TABLES : STAGE_RUNS;
 }

@@ -1,15 +1,6 @@
 /* The one table of stages. */
 #include "codec/stage.h"
 
-#pragma weak bwc_stage_mix
-#pragma weak bwc_stage_bwt
-#pragma weak bwc_stage_mtf
-#pragma weak bwc_stage_mtf_ahead
-#pragma weak bwc_stage_mtf_wait
-#pragma weak bwc_stage_rle
-#pragma weak bwc_stage_huffman
-#pragma weak bwc_stage_ari
-
 static const bwc_stage *const stages[STAGE_ID_END] = {
     [STAGE_SORT] = &bwc_stage_sort,
     [STAGE_TABLES] = &bwc_stage_tables,

@@ -68,9 +68,6 @@ extern const bwc_stage bwc_stage_delta, bwc_stage_xor, bwc_stage_for, bwc_stage_
 extern const bwc_stage bwc_stage_bwt, bwc_stage_mtf, bwc_stage_mtf_ahead, bwc_stage_mtf_wait;
 extern const bwc_stage bwc_stage_rle, bwc_stage_huffman, bwc_stage_ari;
 
-#define STAGE_LZP STAGE_LZ
-#define bwc_stage_lzp bwc_stage_lz
-
 /* NULL if no stage has this id. */
 const bwc_stage *bwc_stage_find(unsigned id);
 
