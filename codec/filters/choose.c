@@ -68,9 +68,7 @@ static uint64_t fingerprint(const uint8_t *at, size_t length)
 static bwc_status probe_repeats(bwc_context *context, const uint8_t *content, size_t size,
                                 size_t length, bool *repeats)
 {
-    unsigned bits = 8;
-    while (((size_t)16 << bits) < size)
-        bits++;
+    unsigned bits = table_bits(size, 16);
     uint32_t *seen = bwc_scratch(context, sizeof *seen << bits);
     if (!seen)
         return BWC_E_MEMORY;

@@ -1,5 +1,4 @@
-/* The hash with which the filters look for repeats. It steers encoders only, and is never stored.
- */
+/* The hash with which the filters look for repeats. hash_word() is part of the format of `lz`. */
 #ifndef CODEC_FILTERS_HASH_H
 #define CODEC_FILTERS_HASH_H
 
@@ -14,6 +13,15 @@ static inline uint32_t hash_word(uint64_t word, unsigned bits)
 static inline uint32_t hash_pair(uint64_t first, uint64_t second, unsigned bits)
 {
     return hash_word((first ^ first >> 29) * 0xD6E8FEB86659FD93U + second, bits);
+}
+
+/* The number of bits in the index of a table with an entry for about every `spacing` bytes. */
+static inline unsigned table_bits(size_t size, size_t spacing)
+{
+    unsigned bits = 8;
+    while (spacing << bits < size)
+        bits++;
+    return bits;
 }
 
 #endif

@@ -72,27 +72,40 @@ static unsigned stretch_distance(const uint8_t *a, const uint8_t *b)
     return (unsigned)sum;
 }
 
-/* The lag at which bytes are most alike, or 0 if they are alike at none. */
-static size_t find_width(const uint8_t *content, size_t size)
+/*
+ * Finds the lag at which bytes are most alike, and the least of its divisors at which they are
+ * still much alike: a counter repeats its low bytes best after many records, not after one.
+ * Returns how many different widths that makes.
+ */
+static size_t find_widths(const uint8_t *content, size_t size, size_t widths[2])
 {
     if (size < STRETCH + RECORD_MAX)
         return 0;
     size_t step = (size - STRETCH - RECORD_MAX) / PIECES;
+    unsigned distances[RECORD_MAX + 1] = {0};
     unsigned best = NOISE_DISTANCE * STRETCH * PIECES;
+    unsigned sum = 0;
     size_t width = 0;
     for (size_t lag = 1; lag <= RECORD_MAX; lag++) {
-        unsigned distance = 0;
         for (size_t piece = 0; piece < PIECES; piece++) {
             const uint8_t *at = content + step / 2 + piece * step;
-            distance += stretch_distance(at, at + lag);
+            distances[lag] += stretch_distance(at, at + lag);
         }
+        sum += distances[lag];
         /* Multiples of the width do about as well as the width itself, and must not win by luck. */
-        if (distance < best) {
-            best = distance - distance / 8;
+        if (distances[lag] < best) {
+            best = distances[lag] - distances[lag] / 8;
             width = lag;
         }
     }
-    return width;
+    unsigned alike = (sum / RECORD_MAX + distances[width]) / 2;
+    size_t count = 0;
+    for (size_t lag = 1; lag < width && count == 0; lag++)
+        if (width % lag == 0 && distances[lag] < alike)
+            widths[count++] = lag;
+    if (width > 0)
+        widths[count++] = width;
+    return count;
 }
 
 /* Pieces are whole records, so that the columns line up from one to the next. */
@@ -208,33 +221,45 @@ static bwc_status best_sorted(trial *t, const plan *planar, verdict *best)
     return status;
 }
 
-bwc_status bwc_choose_numeric(bwc_context *context, packing packed, const uint8_t *content,
-                              size_t size, filter_choice *choice)
+/* Leaves `*best` alone if no filter gains at the trial's width. */
+static bwc_status judge_width(trial *t, packing packed, verdict *best)
 {
-    size_t width = find_width(content, size);
-    if (width == 0)
-        return BWC_OK;
-    trial *t = bwc_scratch(context, sizeof *t);
-    if (!t)
-        return BWC_E_MEMORY;
-    t->context = context;
-    t->width = width;
-    take_sample(t, content, size);
-
     verdict planar = best_of(t, planar_plans, COUNT(planar_plans), false);
     size_t plain_bits = entropy_in_parts(t->sample, t->size, 1);
     if (planar.bits >= plain_bits - plain_bits / 16)
         return BWC_OK;
-    verdict best;
-    bwc_status status = best_sorted(t, planar.plan, &best);
+    bwc_status status = best_sorted(t, planar.plan, best);
     if (packed != PACK_NEVER) {
         verdict rival = best_of(t, packed_plans, COUNT(packed_plans), true);
-        if (rival.bits < best.bits + (packed == PACK_IF_CLOSE ? best.bits / 32 : 0))
-            best = rival;
-    }
-    if (status == BWC_OK && best.plan != &plain) {
-        choice->count = spell_out(best.plan, width, choice->steps);
-        choice->incompressible = best.packed;
+        if (rival.bits < best->bits + (packed == PACK_IF_CLOSE ? best->bits / 32 : 0))
+            *best = rival;
     }
     return status;
+}
+
+bwc_status bwc_choose_numeric(bwc_context *context, packing packed, const uint8_t *content,
+                              size_t size, filter_choice *choice)
+{
+    size_t widths[2];
+    size_t width_count = find_widths(content, size, widths);
+    trial *t = bwc_scratch(context, sizeof *t);
+    if (!t)
+        return BWC_E_MEMORY;
+    t->context = context;
+    uint64_t best_rate = UINT64_MAX; /* the samples differ a little in size */
+    for (size_t i = 0; i < width_count; i++) {
+        verdict v = {.plan = &plain};
+        t->width = widths[i];
+        take_sample(t, content, size);
+        bwc_status status = judge_width(t, packed, &v);
+        if (status != BWC_OK)
+            return status;
+        uint64_t rate = ((uint64_t)v.bits << 16) / t->size;
+        if (v.plan != &plain && rate < best_rate) {
+            best_rate = rate - rate / 32;
+            choice->count = spell_out(v.plan, t->width, choice->steps);
+            choice->incompressible = v.packed;
+        }
+    }
+    return BWC_OK;
 }
