@@ -4,9 +4,10 @@
 #include "codec/filters/lz_survey.h"
 #include "codec/filters/varint.h"
 
-#define SAVING_MIN 32 /* matches that save less than one part in so many may well cost more */
-#define GRACE 16      /* bytes of a distant match in which the predictor may still find it */
-#define CHECK_BITS 7  /* of a hash of what follows, kept in the predictor below each position */
+#define SAVING_MIN 32    /* matches that save less than one part in so many may well cost more */
+#define MEAN_GAIN_MIN 30 /* and so may matches that, on the whole, only just pay */
+#define GRACE 16         /* bytes of a distant match in which the predictor may still find it */
+#define CHECK_BITS 7     /* of a hash of what follows, kept in the predictor below each position */
 
 _Static_assert(STAGE_SIZE_MAX <= (size_t)1 << (32 - CHECK_BITS), "a position must fit its entry");
 
@@ -15,6 +16,8 @@ typedef struct encoder {
     uint32_t *predictor;
     unsigned bits;
     size_t refused_end;
+    size_t matches;
+    size_t gain; /* as the survey reckons it */
     uint8_t marker;
     uint8_t *to;
 } encoder;
@@ -65,8 +68,12 @@ static lz_match next_predicted(encoder *e, size_t at, size_t limit)
         size_t end = bwc_lz_match_end(&e->survey, at, distance);
         if (end - at < LZ_LENGTH_MIN)
             continue;
-        if (bwc_lz_pays(&e->survey, at, end))
+        size_t gain = bwc_lz_gain(&e->survey, at, end);
+        if (gain > 0) {
+            e->gain += gain;
+            e->matches++;
             return (lz_match){at, end, distance};
+        }
         e->refused_end = refused_end = end;
     }
     return (lz_match){limit, limit, 0};
@@ -97,6 +104,7 @@ static size_t put_matches(encoder *e)
             e->to = varint_put(e->to, distant->distance);
             e->to = varint_put(e->to, distant->end - last - LZ_LENGTH_MIN);
             done = distant->end;
+            e->gain += bwc_lz_gain(&e->survey, last, done);
         }
     }
     return done;
@@ -116,7 +124,7 @@ bwc_status bwc_lz_forward(bwc_context *context, unsigned param, const uint8_t *i
     out[0] = e.marker = rarest_byte(in, in_size);
 
     size_t done = put_matches(&e);
-    if ((size_t)(e.to - out) + in_size / SAVING_MIN > done) {
+    if ((size_t)(e.to - out) + in_size / SAVING_MIN > done || e.gain < e.matches * MEAN_GAIN_MIN) {
         e.to = out + 1;
         done = 0;
     }

@@ -94,9 +94,10 @@ static size_t price_bytes(lz_survey *s, size_t start, size_t end)
     return (end - start - GRAM) * (rarity + s->common_price);
 }
 
-bool bwc_lz_pays(lz_survey *survey, size_t start, size_t end)
+size_t bwc_lz_gain(lz_survey *survey, size_t start, size_t end)
 {
-    return price_bytes(survey, start, end) >= PREDICTED_PRICE;
+    size_t price = price_bytes(survey, start, end);
+    return price >= PREDICTED_PRICE ? (price - PREDICTED_PRICE) / UNIT + 1 : 0;
 }
 
 /* `latest` has, by slot, the position of the last anchor plus one. */

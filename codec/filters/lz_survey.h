@@ -39,7 +39,7 @@ void bwc_lz_survey(lz_survey *survey, const uint8_t *in, size_t size, void *memo
 /* Where the match at `start` ends. */
 size_t bwc_lz_match_end(const lz_survey *survey, size_t start, size_t distance);
 
-/* Whether the sort would pay more for these bytes than for a predicted match. */
-bool bwc_lz_pays(lz_survey *survey, size_t start, size_t end);
+/* What a predicted match would save, in bytes of a string's second copy; 0 if nothing. */
+size_t bwc_lz_gain(lz_survey *survey, size_t start, size_t end);
 
 #endif
