@@ -43,7 +43,7 @@ static bwc_status plan_level(bwc_context *context, const uint8_t *content, size_
         plan->steps[plan->count++] = choice.steps[i];
     if (choice.incompressible)
         return BWC_OK;
-    plan->steps[plan->count++] = (bwc_step){.stage = STAGE_SORT};
+    plan->steps[plan->count++] = (bwc_step){STAGE_SORT, choice.text ? SORT_TEXT : SORT_BYTES};
     plan->steps[plan->count++] = (bwc_step){.stage = coder_for(plan->level, size)};
     return BWC_OK;
 }

@@ -14,7 +14,7 @@
 #define BLOCK_MAX ((size_t)1 << 24)
 #define ROW_SIZE 3
 #define CHAINS_MAX 32
-#define CHAIN_LENGTH_MIN ((size_t)16 << 10)
+#define CHAIN_LENGTH_MIN ((size_t)8 << 10)
 #define STRIPES 4
 
 typedef struct layout {
@@ -22,6 +22,24 @@ typedef struct layout {
     size_t stride; /* the length of every chain but the last, which takes the rest */
     size_t chains;
 } layout;
+
+/*
+ * In the text order, bytes that tend to come after the same things are neighbours, which saves half
+ * a percent. Other control bytes go before these, and bytes above 126 after them.
+ */
+static const char text_order[] = "_(-[.,;):?!]>\n \t}{=+|/<*&#\"'`@$%^~\\0123456789"
+                                 "ZQJWBPFVMCGKTDSXNLRHYEAOIUzqjwbpfvmcgktdsxnlrhyeaoiu";
+
+/* Lists the bytes from the smallest to the greatest. */
+static void list_order(unsigned param, uint8_t order[256])
+{
+    for (size_t byte = 0; byte < 256; byte++)
+        order[byte] = (uint8_t)byte;
+    if (param != SORT_TEXT)
+        return;
+    memmove(order + '\t', order + '\n' + 1, ' ' - '\n' - 1);
+    memcpy(order + ' ' - 2, text_order, sizeof text_order - 1);
+}
 
 static size_t smaller(size_t a, size_t b)
 {
@@ -31,7 +49,7 @@ static size_t smaller(size_t a, size_t b)
 static layout layout_of(size_t size)
 {
     size_t chains = 1;
-    while (chains < CHAINS_MAX && size / (2 * chains) >= CHAIN_LENGTH_MIN / 2)
+    while (chains < CHAINS_MAX && size / (2 * chains) >= CHAIN_LENGTH_MIN)
         chains *= 2;
     /* An odd number of cache lines, or all chains would write to the same cache set. */
     size_t stride = chains == 1 ? size : (size / chains - 64) / 128 * 128 + 64;
@@ -58,10 +76,27 @@ static uint32_t get_row(const uint8_t *rows, size_t chain)
     return get_le16(rows + chain * ROW_SIZE) | (uint32_t)rows[chain * ROW_SIZE + 2] << 16;
 }
 
-/* Row r is the r-th smallest suffix. The column holds the byte before each, cyclically. */
-static bool sort_block(const uint8_t *in, layout shape, saidx_t *suffixes, uint8_t *column)
+/* Replaces each byte by its place in the order. */
+static const uint8_t *translate(unsigned param, const uint8_t *in, size_t size, uint8_t *out)
 {
-    if (divsufsort(in, suffixes, (saidx_t)shape.size) != 0)
+    if (param == SORT_BYTES)
+        return in;
+    uint8_t order[256];
+    uint8_t place[256];
+    list_order(param, order);
+    for (size_t i = 0; i < 256; i++)
+        place[order[i]] = (uint8_t)i;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < size; i++)
+        out[i] = place[in[i]];
+    return out;
+}
+
+/* Row r is the r-th smallest suffix. The column holds the byte before each, cyclically. */
+static bool sort_block(unsigned param, const uint8_t *in, layout shape, saidx_t *suffixes,
+                       uint8_t *column)
+{
+    if (divsufsort(translate(param, in, shape.size, column), suffixes, (saidx_t)shape.size) != 0)
         return false;
     /* For 32-bit x, x * reciprocal <= reciprocal - 1 exactly when the stride divides x. */
     uint64_t reciprocal = UINT64_MAX / shape.stride + 1;
@@ -86,7 +121,7 @@ static bwc_status sort_forward(bwc_context *context, unsigned param, const uint8
         return BWC_E_MEMORY;
     for (size_t at = 0; at < in_size; at += BLOCK_MAX) {
         layout shape = layout_of(smaller(in_size - at, BLOCK_MAX));
-        if (!sort_block(in + at, shape, suffixes, out))
+        if (!sort_block(param, in + at, shape, suffixes, out))
             return BWC_E_MEMORY;
         out += shape.size + shape.chains * ROW_SIZE;
     }
@@ -112,7 +147,8 @@ static void count_bytes(const uint8_t *column, size_t size, uint32_t counts[STRI
 }
 
 /* Gives each row its byte and, above that, the row of the suffix that starts with this byte. */
-static void link_rows(const uint8_t *column, size_t size, size_t first_row, uint32_t *links)
+static void link_rows(unsigned param, const uint8_t *column, size_t size, size_t first_row,
+                      uint32_t *links)
 {
     uint32_t next[STRIPES][256] = {{0}};
     count_bytes(column, size, next);
@@ -124,7 +160,10 @@ static void link_rows(const uint8_t *column, size_t size, size_t first_row, uint
     uint8_t last_byte = column[first_row];
     uint32_t last_link = 0;
     uint32_t row = 0;
-    for (uint32_t byte = 0; byte < 256; byte++) {
+    uint8_t order[256];
+    list_order(param, order);
+    for (size_t place = 0; place < 256; place++) {
+        uint32_t byte = order[place];
         if (byte == last_byte)
             last_link = row << 8 | byte;
         for (size_t s = 0; s < STRIPES; s++) {
@@ -183,14 +222,15 @@ static bool walk_chains(const uint32_t *links, layout shape, const uint8_t *rows
     return true;
 }
 
-static bool unsort_block(const uint8_t *column, layout shape, uint32_t *links, uint8_t *out)
+static bool unsort_block(unsigned param, const uint8_t *column, layout shape, uint32_t *links,
+                         uint8_t *out)
 {
     const uint8_t *rows = column + shape.size;
     for (size_t chain = 0; chain < shape.chains; chain++) {
         if (get_row(rows, chain) >= shape.size)
             return false;
     }
-    link_rows(column, shape.size, get_row(rows, 0), links);
+    link_rows(param, column, shape.size, get_row(rows, 0), links);
     return walk_chains(links, shape, rows, out);
 }
 
@@ -204,7 +244,7 @@ static bwc_status sort_inverse(bwc_context *context, unsigned param, const uint8
         return BWC_E_MEMORY;
     for (size_t at = 0; at < out_size; at += BLOCK_MAX) {
         layout shape = layout_of(smaller(out_size - at, BLOCK_MAX));
-        if (!unsort_block(in, shape, links, out + at))
+        if (!unsort_block(param, in, shape, links, out + at))
             return BWC_E_CORRUPT;
         in += shape.size + shape.chains * ROW_SIZE;
     }
@@ -213,6 +253,7 @@ static bwc_status sort_inverse(bwc_context *context, unsigned param, const uint8
 
 const bwc_stage bwc_stage_sort = {
     .name = "sort",
+    .param_max = SORT_TEXT,
     .bound = sort_bound,
     .forward = sort_forward,
     .inverse = sort_inverse,

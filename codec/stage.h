@@ -32,6 +32,12 @@ typedef enum stage_id {
     STAGE_ID_END
 } stage_id;
 
+/* The parameter of `sort`: how it orders bytes. */
+enum {
+    SORT_BYTES = 0,
+    SORT_TEXT = 1
+};
+
 /* The most that passes between two stages. A recipe that would exceed it stores its content raw. */
 #define STAGE_SIZE_MAX (2 * BWC_CHUNK_MAX)
 
@@ -79,6 +85,7 @@ size_t bwc_stage_bound(const bwc_stage *stage, size_t size, unsigned param);
 
 typedef struct filter_choice {
     bool incompressible; /* take the steps, if any, but no sort and no coder */
+    bool text;           /* sort in the order that suits text */
     uint8_t count;
     bwc_step steps[FILTERS_MAX];
 } filter_choice;

@@ -18,7 +18,7 @@
 #define RW 0,17,34,51,68,85,102,119,136,153,170,187,204,221,238,255
 #endif
 #ifndef LW
-#define LW 0,34,68,102,136,170,204,238,255,255,255,255,255,255,255,255
+#define LW 0,50,85,112,140,165,187,205,220,230,240,250,255,255,255,255
 #endif
 static const uint8_t grades[CLASSES] = {CR};
 static const uint8_t rank_weights[CLASSES] = {RW};
