@@ -31,8 +31,8 @@ typedef struct run_loops {
 } run_loops;
 
 /* Goes on from byte `at` with a list of `count` starts, and returns the new count. */
-static inline size_t find_starts_from(const uint8_t *bytes, size_t at, size_t size, uint32_t *starts,
-                                      size_t count)
+static inline size_t find_starts_from(const uint8_t *bytes, size_t at, size_t size,
+                                      uint32_t *starts, size_t count)
 {
 #pragma GCC unroll 4
     for (; at < size; at++) {

@@ -26,7 +26,8 @@ static TARGET size_t find_starts(const uint8_t *bytes, size_t size, uint32_t *st
     *to++ = 0;
     size_t at = 1;
     for (; at + 2 * BLOCK <= size; at += 2 * BLOCK) {
-        uint64_t changes = ~(same_as_before(bytes + at) | same_as_before(bytes + at + BLOCK) << BLOCK);
+        uint64_t changes =
+            ~(same_as_before(bytes + at) | same_as_before(bytes + at + BLOCK) << BLOCK);
         uint32_t *end = to + _mm_popcnt_u64(changes);
         /* Whole batches, whose number is easier to foresee than that of the starts. */
         for (; to < end; to += STARTS_SLACK) {
@@ -159,5 +160,6 @@ static TARGET ALWAYS_INLINE queue queue_put_back(queue front, uint8_t *bytes, si
 #include "codec/coders/runs_loops.h"
 #include "codec/coders/tables_loops.h"
 
-const run_loops bwc_loops_avx2 = {find_starts, rank_runs, read_by_tables, predict_runs, read_by_model};
+const run_loops bwc_loops_avx2 = {find_starts, rank_runs, read_by_tables, predict_runs,
+                                  read_by_model};
 #endif

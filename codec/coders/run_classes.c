@@ -104,7 +104,8 @@ bool bwc_classes_choose(const uint32_t counts[RANK_MAX + 1], class_layout *layou
     for (size_t i = 0; i < CLASSES; i++)
         usual += class_cost(&totals, layout->first[i], layout->bits[i]);
     class_layout fitted;
-    if (cheapest_classes(&totals, &fitted) + ((uint64_t)GAIN_MIN_BITS << LOG_FRACTION_BITS) >= usual)
+    if (cheapest_classes(&totals, &fitted) + ((uint64_t)GAIN_MIN_BITS << LOG_FRACTION_BITS) >=
+        usual)
         return false;
     *layout = fitted;
     return true;

@@ -11,18 +11,11 @@
 #define SEGMENT_RUNS ((size_t)1 << 16)
 #define RUN_SIZE_MAX (2 * WORD_SIZE + VARINT_MAX)
 
-#ifndef CR
-#define CR 0,1,2,2,2,3,3,3,3,3,3,3,3,3,3,3
-#endif
-#ifndef RW
-#define RW 0,17,34,51,68,85,102,119,136,153,170,187,204,221,238,255
-#endif
-#ifndef LW
-#define LW 0,50,85,112,140,165,187,205,220,230,240,250,255,255,255,255
-#endif
-static const uint8_t grades[CLASSES] = {CR};
-static const uint8_t rank_weights[CLASSES] = {RW};
-static const uint8_t length_weights[CLASSES] = {LW};
+static const uint8_t grades[CLASSES] = {0, 1, 2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3};
+static const uint8_t rank_weights[CLASSES] = {0,   17,  34,  51,  68,  85,  102, 119,
+                                              136, 153, 170, 187, 204, 221, 238, 255};
+static const uint8_t length_weights[CLASSES] = {0,   50,  85,  112, 140, 165, 187, 205,
+                                                220, 230, 240, 250, 255, 255, 255, 255};
 
 typedef struct encoder {
     run_model model;
@@ -36,7 +29,7 @@ void bwc_runs_model_start(run_model *model, const class_layout *rank_classes)
         model->own[byte].rank = bwc_runs_priors.any_rank;
         model->own[byte].length = bwc_runs_priors.any_length;
     }
-    for (size_t class = 0; class < CLASSES; class++) {
+    for (size_t class = 0; class < CLASSES; class ++) {
         class_facts *facts = &model->classes[class];
         *facts = (class_facts){
             .rank_first = rank_classes->first[class],
@@ -116,7 +109,8 @@ static size_t write_runs(const run_loops *loops, const run_list *runs, void *mem
     for (size_t first = 0; first < runs->count; first += SEGMENT_RUNS) {
         size_t count = segment_size(runs->count, first);
         loops->predict(&coder->model, runs, first, count, coder->intervals);
-        const uint8_t *start = write_segment(runs, first, count, coder->intervals, out + used, out + room);
+        const uint8_t *start =
+            write_segment(runs, first, count, coder->intervals, out + used, out + room);
         if (!start)
             return room;
         size_t size = (size_t)(out + room - start);
@@ -145,14 +139,14 @@ static const run_coder runs_coder = {
 };
 
 static bwc_status runs_forward(bwc_context *context, unsigned param, const uint8_t *in,
-                                 size_t in_size, uint8_t *out, size_t *out_size)
+                               size_t in_size, uint8_t *out, size_t *out_size)
 {
     (void)param;
     return bwc_runs_encode(context, &runs_coder, in, in_size, out, out_size);
 }
 
 static bwc_status runs_inverse(bwc_context *context, unsigned param, const uint8_t *in,
-                                 size_t in_size, uint8_t *out, size_t out_size)
+                               size_t in_size, uint8_t *out, size_t out_size)
 {
     (void)param;
     return bwc_runs_decode(context, &runs_coder, in, in_size, out, out_size);

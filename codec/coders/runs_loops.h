@@ -2,18 +2,10 @@
 #include "codec/filters/varint.h"
 
 /* A distribution moves by 2^-shift of the way towards each class that it sees. */
-#ifndef RANK_SHIFT
 #define RANK_SHIFT 7
-#endif
-#ifndef LENGTH_SHIFT
 #define LENGTH_SHIFT 8
-#endif
-#ifndef RANK_OWN_SHIFT
 #define RANK_OWN_SHIFT 4
-#endif
-#ifndef LENGTH_OWN_SHIFT
 #define LENGTH_OWN_SHIFT 5
-#endif
 /* Slow steps are often less than one unit. Dither rounds them up just as often as they deserve. */
 #define DITHER_STEP 157
 
@@ -76,7 +68,8 @@ static TARGET ALWAYS_INLINE size_t read_class(uint64_t *state, lanes expected, u
     return class;
 }
 
-static TARGET ALWAYS_INLINE size_t read_plain_bits(uint64_t *state, unsigned bits, const uint8_t **in)
+static TARGET ALWAYS_INLINE size_t read_plain_bits(uint64_t *state, unsigned bits,
+                                                   const uint8_t **in)
 {
     size_t value = low_bits(*state, bits);
     *state = refill(*state >> bits, in);

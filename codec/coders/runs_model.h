@@ -17,9 +17,7 @@
 #define STATE_SIZE ((size_t)8)
 #define WORD_SIZE ((size_t)4)
 
-#ifndef GRADES
 #define GRADES 4 /* the coarse form of a rank's class */
-#endif
 
 /* `above[i]` is the chance of a class above i, out of ODDS_TOTAL. It falls strictly, to 0. */
 typedef struct odds {
@@ -105,27 +103,18 @@ static ALWAYS_INLINE odds_set length_odds(run_model *model, recent_history recen
     };
 }
 
-#ifndef TS
-#define TS 4
-#endif
-#ifndef RM
-#define RM 2
-#endif
-#ifndef LM
-#define LM 2
-#endif
 static ALWAYS_INLINE void remember_run(run_model *model, recent_history *recent, size_t byte,
                                        size_t rank_class, size_t length_class)
 {
     const class_facts *rank = &model->classes[rank_class];
     uint32_t length_weight = model->classes[length_class].length_weight;
     byte_history *past = &model->bytes[byte];
-    past->rank_mean = (uint8_t)((((1U<<RM)-1) * past->rank_mean + rank->rank_weight) >>RM);
-    past->length_mean = (uint8_t)((((1U<<LM)-1) * past->length_mean + length_weight) >>LM);
+    past->rank_mean = (uint8_t)((3U * past->rank_mean + rank->rank_weight) / 4);
+    past->length_mean = (uint8_t)((3U * past->length_mean + length_weight) / 4);
     past->rank_class = (uint8_t)rank_class;
     past->grade_rows = (uint8_t)rank->grade_rows;
     recent->rank_class = rank_class;
-    recent->trend += (length_weight<<(4-TS)) - (recent->trend >> TS);
+    recent->trend += length_weight - recent->trend / 16;
 }
 
 #endif

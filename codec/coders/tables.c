@@ -9,20 +9,14 @@
 #include "codec/filters/bits.h"
 #include "codec/stage.h"
 
-#define CLASS_BITS 4   /* the field for the last class that a table lists */
+#define CLASS_BITS 4  /* the field for the last class that a table lists */
 #define GOLOMB_BITS 1 /* the order of the Exp-Golomb code for a class's share of the states */
 #define SPREAD_STEP (STATES / 2 + STATES / 8 + 3)
 #define WRITE_ROOM ((size_t)16) /* what one run, or one flush, may touch */
 
-#ifndef TRW
-#define TRW 0,12,20,26,32,37,42,46,50,53,56,58,60,62,64,64
-#endif
-#ifndef TLW
-#define TLW 0,14,24,32,40,46,52,56,60,62,64,64,64,64,64,64
-#endif
 static const uint8_t weights[KINDS][CLASSES] = {
-    [RANK] = {TRW},
-    [LENGTH] = {TLW},
+    [RANK] = {0, 6, 10, 13, 16, 18, 21, 23, 25, 26, 28, 29, 30, 31, 32, 32},
+    [LENGTH] = {0, 10, 16, 20, 23, 26, 28, 29, 30, 31, 32, 32, 32, 32, 32, 32},
 };
 
 /* How many of a table's states each class has. */
@@ -90,7 +84,8 @@ static void count_classes(const run_list *runs, encoder *coder)
     }
 }
 
-/* Gives every class that occurs a state, and each further one to the class that gains most by it. */
+/* Gives every class that occurs a state, and each further one to the class that gains most by it.
+ */
 static shares share_out(const uint32_t counts[CLASSES])
 {
     uint64_t total = 0;
@@ -195,7 +190,7 @@ static void prepend_shares(backward_bits *bits, const shares *share)
     unsigned last = CLASSES - 1;
     while (last > 0 && share->of[last] == 0)
         last--;
-    for (unsigned class = last; class > 0; class--) {
+    for (unsigned class = last; class > 0; class --) {
         uint32_t number = share->of[class] + (1U << GOLOMB_BITS);
         unsigned digits = width_of(number) - 1;
         prepend(bits, number - (1U << digits), digits);

@@ -4,9 +4,7 @@
 
 #include "codec/coders/run_list.h"
 
-#ifndef STATE_BITS
 #define STATE_BITS 9
-#endif
 #define STATES (1U << STATE_BITS)
 
 /* The top bits of a byte's two running means pick a table for its rank and one for its length. */
@@ -34,10 +32,10 @@ typedef struct decode_tables {
     decode_entry entries[KINDS][CONTEXTS][STATES];
 } decode_tables;
 
-/* A weight is at most 64, which makes a mean at most 255 when it loses a quarter, rounded up. */
+/* No weight is above 32, which keeps a mean within a byte. */
 static ALWAYS_INLINE uint8_t next_mean(unsigned mean, unsigned weight)
 {
-    return (uint8_t)(mean * 3 / 4 + weight);
+    return (uint8_t)(mean * 7 / 8 + weight);
 }
 
 #endif
