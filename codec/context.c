@@ -3,14 +3,23 @@
  */
 #include "codec/context.h"
 
-#include <sanitizer/asan_interface.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#define CACHE_LINE ((size_t)64)
+#if __has_include(<sanitizer/asan_interface.h>)
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(start, size) ((void)0)
+#define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)0)
+#endif
+
 #define HUGE_PAGE ((size_t)2 << 20)
 
+/* Mapped rather than allocated: pages cost nothing until used, and go back to the system when
+ * freed. */
 typedef struct area {
+    void *mapping;
+    size_t mapped;
     uint8_t *bytes;
     size_t capacity;
 } area;
@@ -39,13 +48,22 @@ bwc_context *bwc_context_new(void)
     return context;
 }
 
+static void area_release(area *a)
+{
+    if (a->mapping) {
+        ASAN_UNPOISON_MEMORY_REGION(a->mapping, a->mapped);
+        (void)munmap(a->mapping, a->mapped);
+    }
+    *a = (area){0};
+}
+
 void bwc_context_free(bwc_context *context)
 {
     if (!context)
         return;
-    free(context->scratch.bytes);
-    free(context->relay[0].bytes);
-    free(context->relay[1].bytes);
+    area_release(&context->scratch);
+    area_release(&context->relay[0]);
+    area_release(&context->relay[1]);
     free(context);
 }
 
@@ -59,16 +77,20 @@ void bwc_force_portable(bwc_context *context)
     context->avx2 = false;
 }
 
-/* Both transforms jump all over their tables, so large areas ask for huge pages. */
 static void area_replace(area *a, size_t size)
 {
-    size_t alignment = size >= HUGE_PAGE ? HUGE_PAGE : CACHE_LINE;
-    size_t capacity = (size / alignment + 1) * alignment;
-    free(a->bytes);
-    a->bytes = aligned_alloc(alignment, capacity);
-    a->capacity = a->bytes ? capacity : 0;
-    if (a->bytes && alignment == HUGE_PAGE)
-        (void)madvise(a->bytes, capacity, MADV_HUGEPAGE);
+    area_release(a);
+    size_t capacity = size + size / 8 + 64; /* so that slightly larger chunks fit too */
+    size_t mapped = capacity + (size >= HUGE_PAGE ? HUGE_PAGE : 0);
+    void *mapping = mmap(NULL, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (mapping == MAP_FAILED)
+        return;
+    *a = (area){.mapping = mapping, .mapped = mapped, .bytes = mapping, .capacity = capacity};
+    /* Both directions of the sort jump all over their tables, and gain much by huge pages. */
+    if (size >= HUGE_PAGE) {
+        a->bytes += -(uintptr_t)mapping % HUGE_PAGE;
+        (void)madvise(a->bytes, (size + size / 64) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+    }
 }
 
 static uint8_t *area_reserve(area *a, size_t size)

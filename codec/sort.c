@@ -15,7 +15,7 @@
 #define ROW_SIZE 3
 #define CHAINS_MAX 32
 #define CHAIN_LENGTH_MIN ((size_t)8 << 10)
-#define STRIPES 4
+#define STRIPES 8
 
 typedef struct layout {
     size_t size;
@@ -208,11 +208,13 @@ static bool walk_chains(const uint32_t *links, layout shape, const uint8_t *rows
     }
     for (size_t i = shape.stride; i-- > 0;) {
         uint8_t *to = out + i;
-#pragma GCC unroll 4
+#pragma GCC unroll 8
         for (size_t chain = 0; chain < shape.chains; chain++, to += shape.stride) {
             uint32_t link = links[at[chain]];
             *to = (uint8_t)link;
             at[chain] = link >> 8;
+            /* Unlike the load, a prefetch does not hold up the instructions behind it. */
+            __builtin_prefetch(&links[link >> 8]);
         }
     }
     for (size_t chain = 0; chain < shape.chains; chain++) {

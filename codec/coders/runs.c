@@ -29,19 +29,19 @@ void bwc_runs_model_start(run_model *model, const class_layout *rank_classes)
         model->own[byte].rank = bwc_runs_priors.any_rank;
         model->own[byte].length = bwc_runs_priors.any_length;
     }
-    for (size_t class = 0; class < CLASSES; class ++) {
-        class_facts *facts = &model->classes[class];
+    for (size_t cls = 0; cls < CLASSES; cls++) {
+        class_facts *facts = &model->classes[cls];
         *facts = (class_facts){
-            .rank_first = rank_classes->first[class],
-            .rank_bits = rank_classes->bits[class],
-            .rank_weight = rank_weights[class],
-            .length_first = bwc_length_classes.first[class],
-            .length_bits = bwc_length_classes.bits[class],
-            .length_weight = length_weights[class],
-            .grade_rows = grades[class] * (uint32_t)CLASSES,
+            .rank_first = rank_classes->first[cls],
+            .rank_bits = rank_classes->bits[cls],
+            .rank_weight = rank_weights[cls],
+            .length_first = bwc_length_classes.first[cls],
+            .length_bits = bwc_length_classes.bits[cls],
+            .length_weight = length_weights[cls],
+            .grade_rows = grades[cls] * (uint32_t)CLASSES,
         };
         for (size_t i = 0; i < CLASSES; i++)
-            facts->goal.above[i] = (int16_t)((i < class ? ODDS_SHARED : 0) + CLASSES - 1 - i);
+            facts->goal.above[i] = (int16_t)((i < cls ? ODDS_SHARED : 0) + CLASSES - 1 - i);
     }
     memset(model->bytes, 0, sizeof model->bytes);
     model->recent = (recent_history){0};
@@ -78,9 +78,9 @@ static uint8_t *write_segment(const run_list *runs, size_t first, size_t count,
             return NULL;
         size_t run = first + count;
         size_t length = run_length(&list, run);
-        size_t class = class_of_length(&list, length);
-        size_t offset = length - lengths->first[class];
-        if (class == LONG_CLASS) {
+        size_t cls = class_of_length(&list, length);
+        size_t offset = length - lengths->first[cls];
+        if (cls == LONG_CLASS) {
             uint8_t number[VARINT_MAX];
             size_t size = (size_t)(varint_put(number, offset) - number);
             to -= size;
@@ -88,11 +88,11 @@ static uint8_t *write_segment(const run_list *runs, size_t first, size_t count,
             offset = 0;
         }
         length_state =
-            write_value(length_state, intervals[count].length, lengths->bits[class], offset, &to);
+            write_value(length_state, intervals[count].length, lengths->bits[cls], offset, &to);
         size_t rank = list.ranks[run];
-        class = list.rank_class[rank];
-        rank_state = write_value(rank_state, intervals[count].rank, ranks->bits[class],
-                                 rank - ranks->first[class], &to);
+        cls = list.rank_class[rank];
+        rank_state = write_value(rank_state, intervals[count].rank, ranks->bits[cls],
+                                 rank - ranks->first[cls], &to);
     }
     to -= 2 * STATE_SIZE;
     put_le64(to, rank_state);

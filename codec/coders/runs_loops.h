@@ -29,10 +29,10 @@ static TARGET ALWAYS_INLINE void learn(odds_set set, const class_facts *seen, la
 }
 
 /* `edge` is two rows: the last lane of the first holds ODDS_TOTAL, the second is overwritten. */
-static TARGET ALWAYS_INLINE interval interval_of(lanes expected, size_t class, uint16_t *edge)
+static TARGET ALWAYS_INLINE interval interval_of(lanes expected, size_t cls, uint16_t *edge)
 {
     lanes_store(edge + CLASSES, expected);
-    return (interval){.low = edge[CLASSES + class], .high = edge[CLASSES - 1 + class]};
+    return (interval){.low = edge[CLASSES + cls], .high = edge[CLASSES - 1 + cls]};
 }
 
 static TARGET void predict_runs(run_model *model, const run_list *runs, size_t first, size_t count,
@@ -62,10 +62,10 @@ static TARGET void predict_runs(run_model *model, const run_list *runs, size_t f
 static TARGET ALWAYS_INLINE size_t read_class(uint64_t *state, lanes expected, uint16_t *edge)
 {
     uint64_t slot = *state % ODDS_TOTAL;
-    size_t class = lanes_count_above(expected, (int16_t)slot);
-    interval part = interval_of(expected, class, edge);
+    size_t cls = lanes_count_above(expected, (int16_t)slot);
+    interval part = interval_of(expected, cls, edge);
     *state = (*state >> ODDS_BITS) * ((uint64_t)part.high - part.low) + (slot - part.low);
-    return class;
+    return cls;
 }
 
 static TARGET ALWAYS_INLINE size_t read_plain_bits(uint64_t *state, unsigned bits,

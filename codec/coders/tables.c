@@ -57,9 +57,9 @@ static unsigned width_of(uint32_t value)
 static void spread(const shares *share, uint8_t class_of[STATES])
 {
     size_t state = 0;
-    for (uint8_t class = 0; class < CLASSES; class ++) {
-        for (unsigned i = 0; i < share->of[class]; i++) {
-            class_of[state] = class;
+    for (uint8_t cls = 0; cls < CLASSES; cls++) {
+        for (unsigned i = 0; i < share->of[cls]; i++) {
+            class_of[state] = cls;
             state = (state + SPREAD_STEP) % STATES;
         }
     }
@@ -89,23 +89,23 @@ static void count_classes(const run_list *runs, encoder *coder)
 static shares share_out(const uint32_t counts[CLASSES])
 {
     uint64_t total = 0;
-    for (size_t class = 0; class < CLASSES; class ++)
-        total += counts[class];
+    for (size_t cls = 0; cls < CLASSES; cls++)
+        total += counts[cls];
     shares share = {{0}};
     if (total == 0)
         return (shares){.of = {STATES}};
     unsigned left = STATES;
-    for (size_t class = 0; class < CLASSES; class ++) {
-        uint64_t sure = (uint64_t)counts[class] * (STATES - CLASSES) / total;
-        share.of[class] = (uint16_t)(sure == 0 && counts[class] > 0 ? 1 : sure);
-        left -= share.of[class];
+    for (size_t cls = 0; cls < CLASSES; cls++) {
+        uint64_t sure = (uint64_t)counts[cls] * (STATES - CLASSES) / total;
+        share.of[cls] = (uint16_t)(sure == 0 && counts[cls] > 0 ? 1 : sure);
+        left -= share.of[cls];
     }
     for (; left > 0; left--) {
         size_t best = 0;
-        for (size_t class = 1; class < CLASSES; class ++) {
-            if (counts[class] * (2 * (uint64_t)share.of[best] + 1) >
-                counts[best] * (2 * (uint64_t)share.of[class] + 1))
-                best = class;
+        for (size_t cls = 1; cls < CLASSES; cls++) {
+            if (counts[cls] * (2 * (uint64_t)share.of[best] + 1) >
+                counts[best] * (2 * (uint64_t)share.of[cls] + 1))
+                best = cls;
         }
         share.of[best]++;
     }
@@ -116,12 +116,12 @@ static void build_encode_table(const shares *share, encode_table *table)
 {
     uint32_t next_free[CLASSES];
     uint32_t used = 0;
-    for (size_t class = 0; class < CLASSES; class ++) {
-        uint32_t count = share->of[class];
+    for (size_t cls = 0; cls < CLASSES; cls++) {
+        uint32_t count = share->of[cls];
         uint32_t most_bits = STATE_BITS + 1 - width_of(count);
-        table->rules[class] = (encode_rule){.bits_bias = (most_bits << 16) - (count << most_bits),
-                                            .next_at = (int32_t)used - (int32_t)count};
-        next_free[class] = used;
+        table->rules[cls] = (encode_rule){.bits_bias = (most_bits << 16) - (count << most_bits),
+                                          .next_at = (int32_t)used - (int32_t)count};
+        next_free[cls] = used;
         used += count;
     }
     uint8_t class_of[STATES];
@@ -147,12 +147,12 @@ static ALWAYS_INLINE void flush(backward_bits *bits)
 
 static ALWAYS_INLINE uint32_t prepend_value(backward_bits *bits, uint32_t state,
                                             const encode_table *table, const class_layout *layout,
-                                            size_t class, size_t value)
+                                            size_t cls, size_t value)
 {
-    encode_rule rule = table->rules[class];
+    encode_rule rule = table->rules[cls];
     unsigned count = (state + rule.bits_bias) >> 16;
-    prepend(bits, (value - layout->first[class]) << count | (state & ((1U << count) - 1)),
-            count + layout->bits[class]);
+    prepend(bits, (value - layout->first[cls]) << count | (state & ((1U << count) - 1)),
+            count + layout->bits[cls]);
     return table->next[(int32_t)(state >> count) + rule.next_at];
 }
 
@@ -190,8 +190,8 @@ static void prepend_shares(backward_bits *bits, const shares *share)
     unsigned last = CLASSES - 1;
     while (last > 0 && share->of[last] == 0)
         last--;
-    for (unsigned class = last; class > 0; class --) {
-        uint32_t number = share->of[class] + (1U << GOLOMB_BITS);
+    for (unsigned cls = last; cls > 0; cls--) {
+        uint32_t number = share->of[cls] + (1U << GOLOMB_BITS);
         unsigned digits = width_of(number) - 1;
         prepend(bits, number - (1U << digits), digits);
         prepend(bits, 1U << (digits - GOLOMB_BITS), digits - GOLOMB_BITS + 1);
@@ -245,12 +245,12 @@ static bool take_shares(bit_unpacker *bits, shares *share)
 {
     *share = (shares){.of = {STATES}};
     unsigned last = (unsigned)bits_get(bits, CLASS_BITS);
-    for (unsigned class = 1; class <= last; class ++) {
+    for (unsigned cls = 1; cls <= last; cls++) {
         unsigned digits = take_zeros(bits, STATE_BITS) + GOLOMB_BITS;
         uint64_t count = (1U << digits) + bits_get(bits, digits) - (1U << GOLOMB_BITS);
         if (count > share->of[0])
             return false;
-        share->of[class] = (uint16_t)count;
+        share->of[cls] = (uint16_t)count;
         share->of[0] = (uint16_t)(share->of[0] - count);
     }
     return true;
@@ -262,15 +262,15 @@ static void build_decode_table(shares share, const class_layout *layout,
     uint8_t class_of[STATES];
     spread(&share, class_of);
     for (size_t state = 0; state < STATES; state++) {
-        size_t class = class_of[state];
-        uint32_t number = share.of[class]++;
+        size_t cls = class_of[state];
+        uint32_t number = share.of[cls]++;
         unsigned bits = STATE_BITS + 1 - width_of(number);
         entries[state] = (decode_entry){
             .next = (uint16_t)((number << bits) - STATES),
-            .first = layout->first[class],
+            .first = layout->first[cls],
             .state_bits = (uint8_t)bits,
-            .all_bits = (uint8_t)(bits + layout->bits[class]),
-            .weight = weight[class],
+            .all_bits = (uint8_t)(bits + layout->bits[cls]),
+            .weight = weight[cls],
         };
     }
 }
