@@ -70,6 +70,9 @@ int store_open(const char *path, const struct store_options *options, struct sto
 /* Commits, packs, reclaims and frees the store. An error means that this did not all succeed. */
 int store_close(struct store *store);
 
+/* Frees the store without writing anything more, as if the process had been killed. */
+void store_abandon(struct store *store);
+
 /* Makes every change so far durable. */
 int store_sync(struct store *store);
 
@@ -119,6 +122,7 @@ int store_statfs(struct store *store, struct statvfs *out);
 /*
  * With `counts_lookups`, each inode returned by store_lookup, store_make and store_link, or
  * accepted by store_list with STORE_LIST_ATTRIBUTES, counts one lookup, as in FUSE.
+ * store_lookup also takes "..", and "." for an inode of any type.
  */
 int store_lookup(struct store *store, uint64_t dir, const char *name, struct stat *out);
 void store_forget(struct store *store, uint64_t ino, uint64_t lookups);
