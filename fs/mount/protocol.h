@@ -31,6 +31,7 @@ struct protocol_identity {
     int32_t pid;
     int32_t pipe_fd;
     uint64_t pipe_ino; /* tells whether `pid` means the same process to the command */
+    uint64_t writable; /* the store was opened for writing */
 };
 
 struct protocol_compact {

@@ -101,6 +101,12 @@ static bool same_dir(const struct mount_entry *entry, const struct mount_entry *
     return same_device(entry, wanted) && strcmp(entry->dir, wanted->dir) == 0;
 }
 
+/* The kernel gives a device number out again as soon as it is free. */
+static bool same_filesystem(const struct mount_entry *entry, const struct mount_entry *wanted)
+{
+    return same_device(entry, wanted) && strcmp(entry->store, wanted->store) == 0;
+}
+
 static bool serves_store(const struct mount_entry *entry, const struct mount_entry *wanted)
 {
     return strcmp(entry->store, wanted->store) == 0 && !mount_is_stale(entry);
@@ -153,6 +159,11 @@ int mount_find_device(dev_t device, struct mount_entry *entry)
     const struct mount_entry wanted = {.device = device};
 
     return find(same_device, &wanted, entry);
+}
+
+int mount_find_other(const struct mount_entry *gone, struct mount_entry *entry)
+{
+    return find(same_filesystem, gone, entry);
 }
 
 bool mount_is_stale(const struct mount_entry *entry)

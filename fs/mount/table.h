@@ -25,6 +25,8 @@ int mount_find_dir(const char *dir, struct mount_entry *entry);
 int mount_find_store(const char *store, struct mount_entry *entry);
 /* Any mount of the filesystem with this device number, such as a bind mount. */
 int mount_find_device(dev_t device, struct mount_entry *entry);
+/* Another mount of the same store and device as `gone`, which has just been unmounted. */
+int mount_find_other(const struct mount_entry *gone, struct mount_entry *entry);
 
 /* True if the mount's daemon is gone. This asks the daemon, so it waits for a stopped one. */
 bool mount_is_stale(const struct mount_entry *entry);

@@ -1,0 +1,192 @@
+/* Handlers for attributes, extended attributes and the figures of the whole filesystem. */
+#include "fs/mount/caller.h"
+#include "fs/mount/session.h"
+
+#include <errno.h>
+#include <linux/capability.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define ACCESS_ACL "system.posix_acl_access"
+#define DEFAULT_ACL "system.posix_acl_default"
+#define TRUSTED "trusted."
+
+static void reply_attributes(fuse_req_t request, int result, const struct stat *st)
+{
+    if (result < 0)
+        reply_status(request, result);
+    else
+        fuse_reply_attr(request, st, CACHE_SECONDS);
+}
+
+static void on_getattr(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
+{
+    struct stat st;
+
+    (void)file;
+    reply_attributes(request, store_getattr(store_of(request), ino, &st), &st);
+}
+
+static unsigned fields_to_set(int valid)
+{
+    return (valid & FUSE_SET_ATTR_MODE ? STORE_SET_MODE : 0U) |
+           (valid & FUSE_SET_ATTR_UID ? STORE_SET_UID : 0U) |
+           (valid & FUSE_SET_ATTR_GID ? STORE_SET_GID : 0U) |
+           (valid & FUSE_SET_ATTR_SIZE ? STORE_SET_SIZE : 0U) |
+           (valid & FUSE_SET_ATTR_ATIME ? STORE_SET_ATIME : 0U) |
+           (valid & FUSE_SET_ATTR_MTIME ? STORE_SET_MTIME : 0U);
+}
+
+/*
+ * A write, truncate or chown from outside a file's group clears its setgid bit. The kernel does
+ * that for FUSE only if the group may execute the file; otherwise a write is announced by a change
+ * of nothing, or of the mode if setuid has to go.
+ */
+static unsigned clear_setgid(fuse_req_t request, fuse_ino_t ino, struct stat *values,
+                             unsigned which)
+{
+    bool only_times = which && !(which & ~(unsigned)(STORE_SET_ATIME | STORE_SET_MTIME));
+    struct stat old;
+
+    if (only_times || store_getattr(store_of(request), ino, &old) < 0 || S_ISDIR(old.st_mode) ||
+        !(old.st_mode & S_ISGID) || caller_may_keep_setgid(request, old.st_gid))
+        return which;
+    values->st_mode = (which & STORE_SET_MODE ? values->st_mode : old.st_mode) & ~(mode_t)S_ISGID;
+    return which | STORE_SET_MODE;
+}
+
+static void on_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *values, int valid,
+                       struct fuse_file_info *file)
+{
+    unsigned which = clear_setgid(request, ino, values, fields_to_set(valid));
+    struct stat st;
+
+    (void)file;
+    if (valid & FUSE_SET_ATTR_ATIME_NOW)
+        values->st_atim.tv_nsec = UTIME_NOW;
+    if (valid & FUSE_SET_ATTR_MTIME_NOW)
+        values->st_mtim.tv_nsec = UTIME_NOW;
+    reply_attributes(request, store_setattr(store_of(request), ino, values, which, &st), &st);
+}
+
+static void on_readlink(fuse_req_t request, fuse_ino_t ino)
+{
+    char target[STORE_TARGET_MAX + 1];
+    int result = store_readlink(store_of(request), ino, target);
+
+    if (result < 0)
+        reply_status(request, result);
+    else
+        fuse_reply_readlink(request, target);
+}
+
+static void on_statfs(fuse_req_t request, fuse_ino_t ino)
+{
+    struct statvfs figures;
+    int result = store_statfs(store_of(request), &figures);
+
+    (void)ino;
+    if (result < 0)
+        reply_status(request, result);
+    else
+        fuse_reply_statfs(request, &figures);
+}
+
+/* ---- Extended attributes ---- */
+
+/* FUSE passes any name on, but the kernel checks permissions only in the namespaces it knows. */
+static int check_namespace(const char *name)
+{
+    static const char *const prefixes[] = {"security.", "user.", TRUSTED};
+
+    for (size_t i = 0; i < sizeof prefixes / sizeof prefixes[0]; i++) {
+        size_t length = strlen(prefixes[i]);
+
+        if (strncmp(name, prefixes[i], length) == 0)
+            return name[length] ? 0 : -EINVAL;
+    }
+    return strcmp(name, ACCESS_ACL) == 0 || strcmp(name, DEFAULT_ACL) == 0 ? 0 : -EOPNOTSUPP;
+}
+
+/* A request with no room asks only for the size. */
+static void reply_value(fuse_req_t request, ssize_t size, const char *value, size_t room)
+{
+    if (size < 0)
+        reply_status(request, size);
+    else if (room == 0)
+        fuse_reply_xattr(request, (size_t)size);
+    else if ((size_t)size > room)
+        reply_status(request, -ERANGE);
+    else
+        fuse_reply_buf(request, value, (size_t)size);
+}
+
+static void on_getxattr(fuse_req_t request, fuse_ino_t ino, const char *name, size_t room)
+{
+    char value[STORE_XATTR_VALUE_MAX];
+    ssize_t size = check_namespace(name);
+
+    if (size == 0)
+        size = store_getxattr(store_of(request), ino, name, value, sizeof value);
+    reply_value(request, size, value, room);
+}
+
+/* Returns the size of what is left of the list. */
+static size_t hide_trusted(fuse_req_t request, char *list, size_t size)
+{
+    size_t kept = 0;
+
+    for (size_t at = 0, length; at < size; at += length) {
+        length = strlen(list + at) + 1;
+        if (strncmp(list + at, TRUSTED, strlen(TRUSTED)) != 0 ||
+            caller_is_capable(request, CAP_SYS_ADMIN)) {
+            memmove(list + kept, list + at, length);
+            kept += length;
+        }
+    }
+    return kept;
+}
+
+static void on_listxattr(fuse_req_t request, fuse_ino_t ino, size_t room)
+{
+    char list[STORE_XATTR_LIST_MAX];
+    ssize_t size = store_listxattr(store_of(request), ino, list, sizeof list);
+
+    if (size > 0)
+        size = (ssize_t)hide_trusted(request, list, (size_t)size);
+    reply_value(request, size, list, room);
+}
+
+static void on_setxattr(fuse_req_t request, fuse_ino_t ino, const char *name, const char *value,
+                        size_t size, int flags)
+{
+    struct store *store = store_of(request);
+    struct stat st;
+    int result = check_namespace(name);
+
+    if (strcmp(name, ACCESS_ACL) == 0 && store_getattr(store, ino, &st) == 0 &&
+        st.st_mode & S_ISGID && !caller_may_keep_setgid(request, st.st_gid))
+        flags |= STORE_XATTR_DROP_SETGID;
+    if (result == 0)
+        result = store_setxattr(store, ino, name, value, size, flags);
+    reply_status(request, result);
+}
+
+static void on_removexattr(fuse_req_t request, fuse_ino_t ino, const char *name)
+{
+    int result = check_namespace(name);
+
+    reply_status(request, result < 0 ? result : store_removexattr(store_of(request), ino, name));
+}
+
+void attributes_add_handlers(struct fuse_lowlevel_ops *ops)
+{
+    ops->getattr = on_getattr;
+    ops->setattr = on_setattr;
+    ops->readlink = on_readlink;
+    ops->statfs = on_statfs;
+    ops->getxattr = on_getxattr;
+    ops->listxattr = on_listxattr;
+    ops->setxattr = on_setxattr;
+    ops->removexattr = on_removexattr;
+}

@@ -1,0 +1,118 @@
+/*
+ * Handlers for the contents of files. An open file has no state here, and every error is reported
+ * by the write or fsync that meets it, so there is no flush or release. The kernel keeps the locks.
+ */
+#include "fs/mount/session.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+/* The reply counts the bytes in 32 bits. */
+#define COPY_MAX ((size_t)1 << 31)
+
+static void on_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
+{
+    (void)ino;
+    file->keep_cache = 1;
+    /* ENOSYS tells the kernel to assume this answer from now on. */
+    if (session_of(request)->skips_open)
+        reply_status(request, -ENOSYS);
+    else
+        fuse_reply_open(request, file);
+}
+
+static void on_read(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offset,
+                    struct fuse_file_info *file)
+{
+    char *buffer = malloc(size);
+    ssize_t got = -ENOMEM;
+
+    (void)file;
+    if (buffer)
+        got = store_read(store_of(request), ino, (uint64_t)offset, buffer, size);
+    if (got < 0)
+        reply_status(request, got);
+    else
+        fuse_reply_buf(request, buffer, (size_t)got);
+    free(buffer);
+}
+
+static void reply_count(fuse_req_t request, ssize_t count)
+{
+    if (count < 0)
+        reply_status(request, count);
+    else
+        fuse_reply_write(request, (size_t)count);
+}
+
+/* The kernel would take a short write of mapped pages for a whole one, so get at the error. */
+static ssize_t write_back(struct session *session, fuse_ino_t ino, uint64_t offset,
+                          const char *data, size_t size)
+{
+    size_t done = 0;
+    ssize_t count = 0;
+
+    session->writebacks_begun++;
+    while (done < size &&
+           (count = store_write(session->store, ino, offset + done, data + done, size - done)) > 0)
+        done += (size_t)count;
+    session->writebacks_ended++;
+    return count < 0 ? count : (ssize_t)done;
+}
+
+static void on_write(fuse_req_t request, fuse_ino_t ino, const char *data, size_t size,
+                     off_t offset, struct fuse_file_info *file)
+{
+    if (file->writepage)
+        reply_count(request, write_back(session_of(request), ino, (uint64_t)offset, data, size));
+    else
+        reply_count(request, store_write(store_of(request), ino, (uint64_t)offset, data, size));
+}
+
+static void on_fsync(fuse_req_t request, fuse_ino_t ino, int data_only, struct fuse_file_info *file)
+{
+    (void)ino, (void)data_only, (void)file;
+    reply_status(request, store_sync(store_of(request)));
+}
+
+static void on_fallocate(fuse_req_t request, fuse_ino_t ino, int mode, off_t offset, off_t length,
+                         struct fuse_file_info *file)
+{
+    (void)file;
+    reply_status(request,
+                 store_allocate(store_of(request), ino, mode, (uint64_t)offset, (uint64_t)length));
+}
+
+static void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_offset,
+                               struct fuse_file_info *from_file, fuse_ino_t to, off_t to_offset,
+                               struct fuse_file_info *to_file, size_t size, int flags)
+{
+    (void)from_file, (void)to_file, (void)flags;
+    reply_count(request, store_clone(store_of(request), from, (uint64_t)from_offset, to,
+                                     (uint64_t)to_offset, size < COPY_MAX ? size : COPY_MAX));
+}
+
+static void on_lseek(fuse_req_t request, fuse_ino_t ino, off_t offset, int whence,
+                     struct fuse_file_info *file)
+{
+    int64_t found =
+        offset < 0 ? -ENXIO : store_seek(store_of(request), ino, (uint64_t)offset, whence);
+
+    (void)file;
+    if (found < 0)
+        reply_status(request, found);
+    else
+        fuse_reply_lseek(request, found);
+}
+
+void contents_add_handlers(struct fuse_lowlevel_ops *ops)
+{
+    ops->open = on_open;
+    ops->read = on_read;
+    ops->write = on_write;
+    ops->fsync = on_fsync;
+    ops->fsyncdir = on_fsync;
+    ops->fallocate = on_fallocate;
+    ops->copy_file_range = on_copy_file_range;
+    ops->lseek = on_lseek;
+}

@@ -1,0 +1,101 @@
+/* A list of inodes, and the thread that passes them on to the kernel. */
+#include "fs/mount/notifier.h"
+
+#include "fs/mount/session.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#define FIRST_ROOM 256
+#define ATTRIBUTES_ONLY (-1) /* as an offset: the cached contents stay */
+
+struct notifier {
+    struct fuse_session *fuse;
+    pthread_t thread;
+    pthread_mutex_t lock; /* over the rest; nothing else is taken while it is held */
+    pthread_cond_t changed;
+    uint64_t *inodes;
+    size_t count, room;
+    bool stopped;
+};
+
+static void *run(void *argument)
+{
+    struct notifier *notifier = argument;
+
+    pthread_mutex_lock(&notifier->lock);
+    while (!notifier->stopped) {
+        if (notifier->count == 0) {
+            pthread_cond_wait(&notifier->changed, &notifier->lock);
+            continue;
+        }
+        uint64_t ino = notifier->inodes[--notifier->count];
+
+        pthread_mutex_unlock(&notifier->lock);
+        fuse_lowlevel_notify_inval_inode(notifier->fuse, ino, ATTRIBUTES_ONLY, 0);
+        pthread_mutex_lock(&notifier->lock);
+    }
+    pthread_mutex_unlock(&notifier->lock);
+    return NULL;
+}
+
+struct notifier *notifier_start(struct fuse_session *fuse)
+{
+    struct notifier *notifier = malloc(sizeof *notifier);
+
+    if (!notifier)
+        return NULL;
+    *notifier = (struct notifier){
+        .fuse = fuse, .lock = PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER};
+
+    int error = pthread_create(&notifier->thread, NULL, run, notifier);
+    if (!error)
+        return notifier;
+    free(notifier);
+    errno = error;
+    return NULL;
+}
+
+static bool make_room(struct notifier *notifier)
+{
+    if (notifier->count < notifier->room)
+        return true;
+
+    size_t room = notifier->room ? 2 * notifier->room : FIRST_ROOM;
+    uint64_t *inodes = reallocarray(notifier->inodes, room, sizeof *inodes);
+
+    if (!inodes)
+        return false;
+    notifier->inodes = inodes;
+    notifier->room = room;
+    return true;
+}
+
+void notifier_add(struct notifier *notifier, uint64_t ino)
+{
+    pthread_mutex_lock(&notifier->lock);
+    /* Without memory the notice is dropped, which only leaves du with an older figure. */
+    if (!notifier->stopped && make_room(notifier)) {
+        notifier->inodes[notifier->count++] = ino;
+        pthread_cond_signal(&notifier->changed);
+    }
+    pthread_mutex_unlock(&notifier->lock);
+}
+
+void notifier_stop(struct notifier *notifier)
+{
+    pthread_mutex_lock(&notifier->lock);
+    bool running = !notifier->stopped;
+    notifier->stopped = true;
+    pthread_cond_signal(&notifier->changed);
+    pthread_mutex_unlock(&notifier->lock);
+    if (running)
+        pthread_join(notifier->thread, NULL);
+}
+
+void notifier_free(struct notifier *notifier)
+{
+    notifier_stop(notifier);
+    free(notifier->inodes);
+    free(notifier);
+}

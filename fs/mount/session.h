@@ -1,0 +1,68 @@
+/* What the daemon's life cycle and its request handlers share. Private to fs/mount. */
+#ifndef MOUNT_SESSION_H
+#define MOUNT_SESSION_H
+
+#define FUSE_USE_VERSION 312
+
+#include "fs/mount/options.h"
+#include "fs/store/store.h"
+
+#include <fuse_lowlevel.h>
+#include <pthread.h>
+#include <stdatomic.h>
+
+/* Every change passes through the kernel, so what it has cached stays true. */
+#define CACHE_SECONDS (365.0 * 24 * 60 * 60)
+
+/* The compaction that a command has asked for; there is at most one. */
+struct compaction_state {
+    pthread_mutex_t lock; /* nothing else is taken while it is held */
+    uint64_t token;       /* 0 if none is running */
+    uint64_t done, total;
+    bool stop;
+};
+
+struct session {
+    struct fuse_session *fuse;
+    struct store *store;
+    struct notifier *notifier;
+    struct mount_options options;
+    void (*log)(void *context, int syslog_priority, const char *message);
+    uid_t owner;
+    int last_word; /* the pipe of protocol_identity */
+
+    /* What the kernel can do; set before the first request. */
+    bool skips_open, skips_opendir;
+
+    atomic_bool stopping;
+    atomic_uint_fast64_t writebacks_begun, writebacks_ended; /* writes of mapped pages */
+    struct compaction_state compaction;
+};
+
+/* Each adds the handlers of its file to the table. */
+void names_add_handlers(struct fuse_lowlevel_ops *ops);
+void attributes_add_handlers(struct fuse_lowlevel_ops *ops);
+void contents_add_handlers(struct fuse_lowlevel_ops *ops);
+void commands_add_handlers(struct fuse_lowlevel_ops *ops);
+
+static inline struct session *session_of(fuse_req_t request)
+{
+    return fuse_req_userdata(request);
+}
+
+static inline struct store *store_of(fuse_req_t request)
+{
+    return session_of(request)->store;
+}
+
+/*
+ * Replies with 0 or a negative errno. Like every reply, it can fail only when the connection is
+ * gone; the store is then about to be closed, so there is nothing to undo.
+ */
+static inline void reply_status(fuse_req_t request, int64_t result)
+{
+    fail_clear();
+    fuse_reply_err(request, (int)-result);
+}
+
+#endif

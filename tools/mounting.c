@@ -1,0 +1,215 @@
+/* Reads mount options, puts the daemon in the background, and sends its messages where they go. */
+#include "tools/mounting.h"
+
+#include "fs/mount/control.h"
+#include "tools/cli/exit.h"
+#include "tools/cli/memory.h"
+#include "tools/cli/open.h"
+#include "tools/cli/report.h"
+#include "tools/cli/settings.h"
+#include "tools/cli/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <syslog.h>
+#include <unistd.h>
+
+/* In a background daemon, the pipe on which its parent waits. */
+#define READY_FD 3
+
+static atomic_bool logs_to_syslog;
+static int terminal_priority = LOG_WARNING;
+
+/* ---- Options ---- */
+
+static int refuse_unknown(const char *item)
+{
+    char *name = xprintf("%.*s", (int)strcspn(item, "="), item);
+    struct suggestion suggestion = {.typed = name};
+
+    settings_suggest(&suggestion);
+    for (size_t i = 0; mount_options_name(i); i++)
+        suggest_consider(&suggestion, mount_options_name(i));
+
+    int result = suggestion.best ? fail(EINVAL, "unknown mount option '%s'; did you mean '%s'?",
+                                        item, suggestion.best)
+                                 : fail(EINVAL, "unknown mount option '%s'", item);
+    free(name);
+    return result;
+}
+
+/* Every list that was given, as one, for the caller to free. */
+static char *join_lists(const struct args *args)
+{
+    char *joined = xstrdup("");
+    size_t cursor = 0;
+
+    for (const char *list; (list = args_each(args, "options", &cursor));) {
+        char *longer = xprintf("%s,%s", joined, list);
+
+        free(joined);
+        joined = longer;
+    }
+    return joined;
+}
+
+static int apply_options(struct daemon_config *config, char *list, bool sloppy)
+{
+    for (const char *item; (item = settings_next(&list));) {
+        int known = settings_apply(&config->settings, item);
+
+        if (known == 0)
+            known = mount_options_apply(&config->options, item);
+        if (known < 0)
+            return known;
+        if (known == 0 && !sloppy)
+            return refuse_unknown(item);
+    }
+    return 0;
+}
+
+/* ---- The daemon's process ---- */
+
+static void log_message(void *context, int priority, const char *message)
+{
+    (void)context;
+    if (logs_to_syslog) {
+        char *safe = text_escape(message);
+
+        syslog(priority, "%s", safe);
+        free(safe);
+    } else if (priority <= terminal_priority) {
+        report("%s", message);
+    }
+}
+
+/* The daemon must not keep its first working directory's filesystem busy. */
+static void leave_directory(void)
+{
+    if (chdir("/") != 0)
+        report_failure("/", -errno);
+}
+
+/* Until now, Ctrl-C has reached the daemon too, and its errors have reached the terminal. */
+static void leave_terminal(void)
+{
+    int null = open("/dev/null", O_RDWR | O_CLOEXEC);
+
+    leave_directory();
+    setsid();
+    openlog("bwtfs", LOG_PID, LOG_DAEMON);
+    logs_to_syslog = true;
+    for (int fd = STDIN_FILENO; null >= 0 && fd <= STDERR_FILENO; fd++)
+        dup2(null, fd);
+    if (null >= 0)
+        close(null);
+    if (write(READY_FD, "", 1) != 1)
+        log_message(NULL, LOG_NOTICE, "the command that started this daemon is gone");
+    close(READY_FD);
+}
+
+static int serve(const struct daemon_config *config)
+{
+    int result = daemon_run(config);
+
+    if (result < 0)
+        log_message(NULL, LOG_ERR, fail_cause(result));
+    return result < 0 ? STATUS_FAILED : STATUS_OK;
+}
+
+/* A daemon that ends before it is ready has given its own reason, unless it was killed. */
+static int await_ready(pid_t daemon, int pipe)
+{
+    char ready;
+    int status = 0;
+
+    if (TEMP_FAILURE_RETRY(read(pipe, &ready, 1)) == 1)
+        return STATUS_OK;
+    if (waitpid(daemon, &status, 0) == daemon && WIFSIGNALED(status))
+        report("the daemon died while starting: %s", strsignal(WTERMSIG(status)));
+    return STATUS_FAILED;
+}
+
+static int serve_in_background(const struct daemon_config *config)
+{
+    int ends[2];
+    int status;
+
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        return report_failure("cannot make a pipe", -errno);
+
+    pid_t daemon = fork();
+    if (daemon == 0) {
+        /* Whoever waits for the end of an inherited pipe, or for a lock, would wait for ever. */
+        if (dup3(ends[1], READY_FD, O_CLOEXEC) < 0)
+            return report_failure("cannot start the daemon", -errno);
+        closefrom(READY_FD + 1);
+        return serve(config);
+    }
+    status = daemon < 0 ? report_failure("cannot start the daemon", -errno) : STATUS_OK;
+    close(ends[1]);
+    if (daemon > 0)
+        status = await_ready(daemon, ends[0]);
+    close(ends[0]);
+    return status;
+}
+
+/* ---- Mounting ---- */
+
+static int remount(const char *dir, const struct mount_options *options, bool fake)
+{
+    struct mount_entry mount;
+    int result = mount_find_dir(dir, &mount);
+
+    if (result == 0)
+        return report_error("no store is mounted at %s", dir);
+    if (result > 0 && !fake)
+        result = control_remount(mount.dir, options);
+    return result < 0 ? report_failure(NULL, result) : STATUS_OK;
+}
+
+static int mount_anew(struct daemon_config *config, const char *store, const char *dir,
+                      const struct mounting *how)
+{
+    bool debug = config->options.flags & MOUNT_DEBUG;
+    int result = places_find(&config->places, store, dir, config->settings.segments_dir);
+
+    if (result < 0)
+        return report_failure(NULL, result);
+    if (how->fake)
+        return STATUS_OK;
+    if (config->places.dir_has_files)
+        report("%s is not empty; what it holds is hidden while the store is mounted", dir);
+    if (debug)
+        terminal_priority = LOG_DEBUG;
+    /* Both libfuse and the daemon wait for children, which an inherited SIG_IGN would prevent. */
+    (void)signal(SIGCHLD, SIG_DFL);
+    config->settings.log = log_message;
+    config->open = open_store;
+    config->ready = how->foreground || debug ? leave_directory : leave_terminal;
+    return how->foreground || debug ? serve(config) : serve_in_background(config);
+}
+
+int mounting_run(const struct args *args, const struct mounting *how)
+{
+    struct daemon_config config = {.options = how->options};
+    char *list = join_lists(args);
+    int status;
+
+    store_default_options(&config.settings);
+
+    int result = apply_options(&config, list, how->sloppy);
+    if (result < 0)
+        status = report_usage("%s", fail_cause(result));
+    else if (config.options.flags & MOUNT_REMOUNT)
+        status = remount(args->operands[1], &config.options, how->fake);
+    else
+        status = mount_anew(&config, args->operands[0], args->operands[1], how);
+    free(list);
+    return status;
+}
