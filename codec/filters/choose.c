@@ -107,6 +107,7 @@ bwc_status bwc_choose_filters(bwc_context *context, bwc_level level, const uint8
         probe_repeats(context, content, size, uniform ? SHORT_REPEAT : LONG_REPEAT, &repeats);
     if (status != BWC_OK)
         return status;
+    choice->text = text;
     choice->incompressible = uniform && !repeats;
 
     if (!text && !uniform && bwc_x86_pays(content, size)) {
