@@ -11,23 +11,7 @@
 #include <errno.h>
 #include <string.h>
 
-#pragma weak cmd_mount
-#pragma weak cmd_unmount
-#pragma weak cmd_info
 #pragma weak cmd_fsck
-#pragma weak cmd_compact
-#pragma weak cmd_ls
-#pragma weak cmd_du
-#pragma weak cmd_cat
-#pragma weak cmd_inspect
-#pragma weak cmd_import
-#pragma weak cmd_extract
-#pragma weak cmd_analyze
-#pragma weak cmd_compress
-#pragma weak cmd_decompress
-#pragma weak cmd_transform
-#pragma weak cmd_explain
-#pragma weak mount_helper_main
 
 static const struct command *const commands[] = {
     &cmd_mount,    &cmd_unmount,    &cmd_info,      &cmd_fsck,    &cmd_compact, &cmd_ls,

@@ -1,0 +1,180 @@
+/* bwtfs analyze: estimates what a store of some files would take, from samples of them. */
+#include "fs/store/store.h"
+#include "tools/analyze/trial.h"
+#include "tools/cli/exit.h"
+#include "tools/cli/interrupt.h"
+#include "tools/cli/json.h"
+#include "tools/cli/output.h"
+#include "tools/cli/progress.h"
+#include "tools/cli/report.h"
+#include "tools/cli/units.h"
+#include "tools/commands.h"
+#include "tools/tree/census.h"
+
+#include <stdio.h>
+#include <sys/param.h>
+
+#define SAMPLE_BYTES ((uint64_t)32 << 20)
+#define SAMPLES_MIN 8
+
+/* What a store takes beside its chunks: when empty, and in the index and its recovery copy. */
+#define EMPTY_STORE_BYTES 65536
+#define BYTES_PER_ENTRY 100
+#define BYTES_PER_NAME_BYTE 2
+#define BYTES_PER_CHUNK 150
+
+#define COLUMNS "%-8s %12s %7s %14s %14s\n"
+
+struct analysis {
+    uint64_t chunk_size;
+    struct census census;
+    struct trial trial;
+};
+
+struct estimate {
+    uint64_t store_bytes;
+    uint64_t encode_speed, decode_speed; /* bytes a second; 0 if there was nothing to time */
+};
+
+static uint64_t overhead(const struct analysis *analysis)
+{
+    const struct census *census = &analysis->census;
+
+    return EMPTY_STORE_BYTES + census->entries * BYTES_PER_ENTRY +
+           census->name_bytes * BYTES_PER_NAME_BYTE +
+           census->data_bytes / analysis->chunk_size * BYTES_PER_CHUNK;
+}
+
+static uint64_t quotient(double dividend, double divisor)
+{
+    return divisor > 0 ? (uint64_t)MIN(dividend / divisor, (double)INT64_MAX) : 0;
+}
+
+static struct estimate estimate(const struct analysis *analysis, const struct trial_level *level)
+{
+    double sampled = (double)analysis->trial.sampled_bytes;
+    double scaled = (double)analysis->census.data_bytes * (double)level->stored_bytes;
+
+    return (struct estimate){
+        .store_bytes = quotient(scaled, sampled) + overhead(analysis),
+        .encode_speed = quotient(sampled, level->encode_seconds),
+        .decode_speed = quotient(sampled, level->decode_seconds),
+    };
+}
+
+static void print_json(const struct analysis *analysis)
+{
+    const struct census *census = &analysis->census;
+    json_t *document = jout_object();
+    json_t *levels = jout_array();
+
+    JOUT_SET_COUNTS(document, {"files", census->files}, {"directories", census->directories},
+                    {"content_bytes", census->content_bytes}, {"data_bytes", census->data_bytes},
+                    {"disk_bytes", census->disk_bytes}, {"chunk_size", analysis->chunk_size},
+                    {"sampled_bytes", analysis->trial.sampled_bytes},
+                    {"overhead_bytes", overhead(analysis)});
+    for (size_t i = 0; i < TRIAL_LEVELS; i++) {
+        const struct trial_level *level = &analysis->trial.levels[i];
+        struct estimate figures = estimate(analysis, level);
+        json_t *row = jout_object();
+
+        jout_set_text(row, "level", bwc_level_name(level->level));
+        JOUT_SET_COUNTS(row, {"store_bytes", figures.store_bytes},
+                        {"write_bytes_per_second", figures.encode_speed},
+                        {"read_bytes_per_second", figures.decode_speed});
+        jout_set_ratio(row, "ratio", census->content_bytes, figures.store_bytes);
+        jout_append(levels, row);
+    }
+    jout_set(document, "levels", levels);
+    jout_print(document);
+}
+
+static struct figure format_speed(uint64_t speed)
+{
+    struct figure figure = {"-"};
+
+    if (speed)
+        (void)snprintf(figure.text, sizeof figure.text, "%.20s/s", format_size(speed).text);
+    return figure;
+}
+
+static void print_text(const struct analysis *analysis)
+{
+    const struct census *census = &analysis->census;
+
+    output("%s in %s, taking %s on disk now. Sampled %s.\n\n",
+           format_size(census->content_bytes).text,
+           format_items(census->files, "file", "files").text, format_size(census->disk_bytes).text,
+           format_size(analysis->trial.sampled_bytes).text);
+    output(COLUMNS, "LEVEL", "STORE", "RATIO", "WRITE", "READ");
+    for (size_t i = 0; i < TRIAL_LEVELS; i++) {
+        const struct trial_level *level = &analysis->trial.levels[i];
+        struct estimate figures = estimate(analysis, level);
+
+        output(COLUMNS, bwc_level_name(level->level), format_size(figures.store_bytes).text,
+               format_ratio(census->content_bytes, figures.store_bytes).text,
+               format_speed(figures.encode_speed).text, format_speed(figures.decode_speed).text);
+    }
+    output("\nSizes are for chunks of %s, with %s for the index; duplicates would\n"
+           "take less. Speeds are the codec's, for each core.\n",
+           format_size(analysis->chunk_size).text, format_size(overhead(analysis)).text);
+}
+
+static int run(const struct args *args)
+{
+    struct store_options defaults;
+
+    store_default_options(&defaults);
+
+    struct analysis analysis = {.chunk_size = defaults.chunk_size};
+    uint64_t threads = defaults.threads;
+
+    if (!args_size(args, "chunk-size", STORE_CHUNK_MIN, STORE_CHUNK_MAX, &analysis.chunk_size) ||
+        !args_number(args, "threads", 1, STORE_THREADS_MAX, &threads))
+        return STATUS_USAGE;
+
+    uint64_t budget = MAX(SAMPLE_BYTES, SAMPLES_MIN * analysis.chunk_size);
+
+    if (!args_size(args, "sample", STORE_CHUNK_MIN, (uint64_t)1 << 60, &budget))
+        return STATUS_USAGE;
+    walk_allow_depth();
+    interrupt_catch();
+    progress_begin("scanning");
+
+    bool complete = census_take(&analysis.census, args->operands, false);
+    struct sampler *sampler =
+        sampler_new(args->operands, analysis.census.data_bytes, analysis.chunk_size, budget);
+
+    progress_begin("sampling");
+
+    int result = trial_run(&analysis.trial, sampler, analysis.chunk_size, (unsigned)threads);
+
+    progress_end();
+    complete &= sampler_end(sampler);
+    if (result < 0)
+        return report_failure(NULL, result);
+    if (interrupted() || (!complete && analysis.trial.sampled_bytes == 0))
+        return STATUS_FAILED;
+    (args_flag(args, "json") ? print_json : print_text)(&analysis);
+    return complete ? STATUS_OK : STATUS_FAILED;
+}
+
+const struct command cmd_analyze = {
+    .name = "analyze",
+    .usage = "PATH...",
+    .summary = "Estimate what each level would save on some files",
+    .details =
+        "Compresses samples spread evenly over the files. Needs no store, and writes nothing.",
+    .example = "bwtfs analyze /var/log project",
+    .options =
+        (const struct command_option[]){
+            {"chunk-size", 0, "SIZE", "estimate for chunks of 64K to 16M (default 1M)"},
+            {"sample", 0, "SIZE", "how much to sample (default 32M, or 8 chunks if more)"},
+            {"threads", 0, "N", "threads that compress (default: one for each core)"},
+            JSON_OPTION,
+            {0},
+        },
+    .min_operands = 1,
+    .max_operands = OPERANDS_ANY,
+    .run = run,
+};
