@@ -1,0 +1,11 @@
+store_fixture = declare_dependency(
+  link_with: static_library('store_fixture', 'fixture.c', 'model.c',
+    dependencies: [store_dep, cmocka]),
+  dependencies: [store_dep, cmocka])
+
+foreach name : ['tree', 'space', 'model', 'threads']
+  test('store_' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: store_fixture),
+    protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 300,
+    suite: name == 'threads' ? ['store', 'threads'] : ['store'])
+endforeach

@@ -1,0 +1,167 @@
+/* The store with its background work running, and several threads using it at once. */
+#include "tests/store/model.h"
+
+#include <stdatomic.h>
+#include <unistd.h>
+
+#define USERS 3
+#define STEPS 800
+#define WAIT_MS 120000
+
+static void run_in_background(struct fixture *fixture)
+{
+    fixture->options.manual = false;
+    fixture->options.threads = 2;
+    fixture->options.backlog_size = MIB;
+    fixture->options.cache_size = MIB;
+    fixture->options.segment_size = 128 * KIB;
+    reopen(fixture);
+}
+
+static atomic_int users_left;
+
+static void *use_model(void *model)
+{
+    for (unsigned step = 0; step < STEPS; step++)
+        model_step(model);
+    users_left--;
+    return NULL;
+}
+
+static void users_and_compaction_do_not_disturb_each_other(void **state)
+{
+    struct fixture *fixture = *state;
+    struct model models[USERS];
+    pthread_t threads[USERS];
+
+    run_in_background(fixture);
+    users_left = USERS;
+    for (size_t i = 0; i < USERS; i++) {
+        model_init(&models[i], fixture, i + 1);
+        OK(start_thread(&threads[i], "user", use_model, &models[i]));
+    }
+    for (unsigned i = 0; users_left > 0; i++)
+        OK(store_compact(fixture->store, i % 2 ? &fixture->options.recipe : NULL, NULL, NULL));
+    for (size_t i = 0; i < USERS; i++)
+        pthread_join(threads[i], NULL);
+    reopen(fixture);
+    for (size_t i = 0; i < USERS; i++) {
+        model_verify(&models[i]);
+        model_empty(&models[i]);
+    }
+}
+
+struct reader {
+    const struct fixture *fixture;
+    uint64_t ino;
+    const uint8_t *text;
+    size_t size;
+};
+
+static void *read_in_order(void *argument)
+{
+    const struct reader *reader = argument;
+    uint8_t part[CHUNK / 2];
+
+    for (size_t at = 0; at < reader->size; at += sizeof part) {
+        OK(store_read(reader->fixture->store, reader->ino, at, part, sizeof part));
+        assert_true(memcmp(part, reader->text + at, sizeof part) == 0);
+    }
+    return NULL;
+}
+
+static struct reader store_large_file(struct fixture *fixture, size_t chunks)
+{
+    struct reader reader = {fixture, 0, new_text(chunks * CHUNK, 1), chunks * CHUNK};
+
+    reader.ino = put_file(fixture, "large", reader.text, reader.size);
+    fixture->options.manual = false;
+    fixture->options.threads = 2;
+    reopen(fixture);
+    return reader;
+}
+
+static void wait_for(const struct fixture *fixture, bool (*condition)(const struct store_info *))
+{
+    uint64_t deadline = now_ms() + WAIT_MS;
+
+    for (struct store_info info = info_of(fixture); !condition(&info); info = info_of(fixture)) {
+        assert_true(now_ms() < deadline);
+        usleep(10000);
+    }
+}
+
+static void readers_of_one_chunk_decode_it_once(void **state)
+{
+    struct reader reader = store_large_file(*state, 32);
+    pthread_t threads[USERS];
+
+    for (size_t i = 0; i < USERS; i++)
+        OK(start_thread(&threads[i], "reader", read_in_order, &reader));
+    for (size_t i = 0; i < USERS; i++)
+        pthread_join(threads[i], NULL);
+    assert_int_equal(info_of(*state).chunks_decoded, 32);
+    free((void *)reader.text);
+}
+
+static bool has_prefetched(const struct store_info *info)
+{
+    return info->chunks_prefetched > 0;
+}
+
+static void only_sequential_reads_prefetch(void **state)
+{
+    struct fixture *fixture = *state;
+    struct reader reader = store_large_file(fixture, 64);
+    uint8_t page[4096];
+    uint64_t seed = 1;
+
+    for (size_t i = 0; i < 200; i++)
+        OK(store_read(fixture->store, reader.ino,
+                      next_random(&seed) % (reader.size / sizeof page) * sizeof page, page,
+                      sizeof page));
+    assert_int_equal(info_of(fixture).chunks_prefetched, 0);
+
+    reopen(fixture);
+    reader.size = 4 * CHUNK;
+    read_in_order(&reader);
+    wait_for(fixture, has_prefetched);
+    free((void *)reader.text);
+}
+
+static bool is_packed(const struct store_info *info)
+{
+    return info->backlog_bytes == 0 && info->chunks > 0;
+}
+
+static bool is_emptied(const struct store_info *info)
+{
+    return info->segments == 0 && info->disk_bytes < 512 * KIB;
+}
+
+static void a_quiet_store_packs_and_shrinks_by_itself(void **state)
+{
+    struct fixture *fixture = *state;
+    uint8_t *noise = new_noise(10 * CHUNK, 1);
+
+    run_in_background(fixture);
+    put_file(fixture, "file", noise, 10 * CHUNK);
+    wait_for(fixture, is_packed);
+    OK(store_unlink(fixture->store, STORE_ROOT, "file"));
+    wait_for(fixture, is_emptied);
+    free(noise);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        STORE_TEST(users_and_compaction_do_not_disturb_each_other),
+        STORE_TEST(readers_of_one_chunk_decode_it_once),
+        STORE_TEST(only_sequential_reads_prefetch),
+        STORE_TEST(a_quiet_store_packs_and_shrinks_by_itself),
+    };
+
+    /* cmocka cannot unwind another thread, so a failed check ends the program. */
+    setenv("CMOCKA_TEST_ABORT", "1", 1);
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
