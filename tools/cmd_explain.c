@@ -11,7 +11,7 @@
 #include "tools/cli/report.h"
 #include "tools/commands.h"
 
-#define TEXT_MAX 56 /* the widest table then fits 80 columns */
+#define TEXT_MAX 50 /* the widest table then fits 80 columns */
 #define CELLS_PER_LINE ((size_t)17)
 
 struct lesson {
@@ -185,7 +185,7 @@ const struct command cmd_explain = {
     .usage = "TEXT",
     .summary = "Show the Burrows-Wheeler transform at work on a short text",
     .details = "Shows the rotations, the sorted matrix, how the inverse finds the text again,\n"
-               "and the move-to-front ranks. TEXT has at most 56 bytes.",
+               "and the move-to-front ranks. TEXT has at most 50 bytes.",
     .example = "bwtfs explain abracadabra\n"
                "bwtfs explain 'she sells seashells by the seashore'",
     .min_operands = 1,
