@@ -1,0 +1,162 @@
+/* Which filters the levels choose for each kind of data, and what they gain by it. */
+#include "tests/stages/support.h"
+
+#define CHUNK (256 * KIB)
+
+static const char *const levels[] = {"fast", "default", "max"};
+static const char *const unfiltered[2][3] = {
+    {"sort,tables", "sort,runs", "sort,mix"},
+    {"sort:1,tables", "sort:1,runs", "sort:1,mix"}, /* for text */
+};
+
+static size_t stored_size(void **state, const char *recipe, const uint8_t *content, size_t size)
+{
+    return chunk_round_trip(*state, recipe_named(recipe), content, size).chunk_size;
+}
+
+static filter_choice choose(void **state, const uint8_t *content, size_t size)
+{
+    filter_choice choice;
+    assert_int_equal(bwc_choose_filters(*state, BWC_LEVEL_DEFAULT, content, size, &choice), BWC_OK);
+    return choice;
+}
+
+/* At every level, the sample takes at most so many hundredths of its size without filters. */
+static void expect_share(void **state, sample_kind kind, size_t size, size_t hundredths)
+{
+    uint8_t *sample = sample_new(kind, size, size);
+    bool text = choose(state, sample, size).text;
+    for (size_t i = 0; i < 3; i++)
+        assert_in_range(stored_size(state, levels[i], sample, size), 0,
+                        stored_size(state, unfiltered[text][i], sample, size) * hundredths / 100);
+    free(sample);
+}
+
+static void filters_shrink_16_bit_samples(void **state)
+{
+    expect_share(state, SAMPLE_WAVE, CHUNK, 75);
+}
+
+static void filters_shrink_sorted_32_bit_ids(void **state)
+{
+    expect_share(state, SAMPLE_IDS, CHUNK, 40);
+}
+
+static void filters_shrink_64_bit_timestamps(void **state)
+{
+    expect_share(state, SAMPLE_TIMESTAMPS, CHUNK, 40);
+}
+
+static void filters_shrink_fixed_width_records(void **state)
+{
+    expect_share(state, SAMPLE_RECORDS, CHUNK + 7, 70);
+}
+
+static void filters_shrink_x86_code(void **state)
+{
+    expect_share(state, SAMPLE_X86, CHUNK, 60);
+}
+
+static void filters_shrink_text_with_long_repeats(void **state)
+{
+    expect_share(state, SAMPLE_COPIES, CHUNK, 95);
+}
+
+static void filters_do_not_enlarge_prose(void **state)
+{
+    for (size_t size = 500; size < MIB; size *= 4)
+        expect_share(state, SAMPLE_PROSE, size, 100);
+}
+
+static void a_counter_gets_its_own_width_and_not_that_of_its_beat(void **state)
+{
+    uint8_t *sample = sample_new(SAMPLE_TIMESTAMPS, MIB, 1);
+    filter_choice choice = choose(state, sample, MIB);
+    assert_int_equal(choice.steps[0].stage, STAGE_DELTA);
+    assert_int_equal(choice.steps[0].param, 8);
+    free(sample);
+}
+
+static void noise_is_not_sorted_and_grows_by_under_a_thousandth(void **state)
+{
+    for (size_t size = 2 * KIB; size <= 4 * MIB; size = 2 * size + 1) {
+        uint8_t *noise = sample_new(SAMPLE_NOISE, size, size);
+        filter_choice choice = choose(state, noise, size);
+        assert_true(choice.incompressible);
+        assert_int_equal(choice.count, 0);
+        if (size >= 64 * KIB)
+            assert_in_range(stored_size(state, "max", noise, size), size, size + size / 1000);
+        free(noise);
+    }
+}
+
+static void text_anywhere_among_noise_is_compressed(void **state)
+{
+    const size_t part = CHUNK / 16;
+    uint8_t *text = sample_new(SAMPLE_PROSE, part, 1);
+    for (size_t at = 0; at + part <= CHUNK; at += 3 * part) {
+        uint8_t *content = sample_new(SAMPLE_NOISE, CHUNK, at);
+        memcpy(content + at, text, part);
+        assert_in_range(stored_size(state, "default", content, CHUNK), 0, CHUNK - part / 4);
+        free(content);
+    }
+    free(text);
+}
+
+static void noise_that_repeats_is_stored_once_at_any_distance(void **state)
+{
+    static const size_t periods[] = {97, 4096, 31 * 32 * 50, CHUNK / 2, CHUNK - CHUNK / 8 + 1};
+    for (size_t i = 0; i < sizeof periods / sizeof *periods; i++) {
+        uint8_t *content = sample_new(SAMPLE_NOISE, CHUNK, i);
+        for (size_t at = periods[i]; at < CHUNK; at++)
+            content[at] = content[at - periods[i]];
+        for (size_t level = 0; level < 3; level++)
+            assert_in_range(stored_size(state, levels[level], content, CHUNK), 0,
+                            periods[i] + periods[i] / 50 + 200);
+        free(content);
+    }
+}
+
+static void noise_made_of_short_repeats_is_compressed(void **state)
+{
+    uint8_t *words = sample_new(SAMPLE_NOISE, 16 * KIB, 1);
+    uint8_t *content = sample_alloc(CHUNK);
+    uint64_t random = 1;
+    for (size_t at = 0; at < CHUNK; at += 16)
+        memcpy(content + at, words + (size_t)16 * sample_random(&random, KIB), 16);
+    assert_in_range(stored_size(state, "default", content, CHUNK), 0, CHUNK / 4);
+    free(words);
+    free(content);
+}
+
+static void every_kind_round_trips_at_sizes_around_the_probes_limits(void **state)
+{
+    static const size_t sizes[] = {1023, 1024, 1025, 4097, 8191, 8193, 40000};
+    for (unsigned kind = 0; kind < SAMPLE_KINDS; kind++) {
+        for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+            uint8_t *sample = sample_new((sample_kind)kind, sizes[i], i);
+            stored_size(state, levels[(kind + i) % 3], sample, sizes[i]);
+            free(sample);
+        }
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(filters_shrink_16_bit_samples),
+        cmocka_unit_test(filters_shrink_sorted_32_bit_ids),
+        cmocka_unit_test(filters_shrink_64_bit_timestamps),
+        cmocka_unit_test(filters_shrink_fixed_width_records),
+        cmocka_unit_test(filters_shrink_x86_code),
+        cmocka_unit_test(filters_shrink_text_with_long_repeats),
+        cmocka_unit_test(filters_do_not_enlarge_prose),
+        cmocka_unit_test(a_counter_gets_its_own_width_and_not_that_of_its_beat),
+        cmocka_unit_test(noise_is_not_sorted_and_grows_by_under_a_thousandth),
+        cmocka_unit_test(text_anywhere_among_noise_is_compressed),
+        cmocka_unit_test(noise_that_repeats_is_stored_once_at_any_distance),
+        cmocka_unit_test(noise_made_of_short_repeats_is_compressed),
+        cmocka_unit_test(every_kind_round_trips_at_sizes_around_the_probes_limits),
+    };
+    return cmocka_run_group_tests(tests, context_setup, context_teardown);
+}
