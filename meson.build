@@ -31,4 +31,11 @@ bwtfs = executable('bwtfs', tools_sources,
   dependencies: [codec_dep, store_dep, mount_dep, jansson, threads, libm],
   install: true)
 
-subdir('tests')
+subdir('docs')
+subdir('packaging')
+
+cmocka = dependency('cmocka', required: get_option('tests'))
+python = find_program('python3', required: get_option('tests'))
+if cmocka.found() and python.found()
+  subdir('tests')
+endif
