@@ -174,7 +174,7 @@ not changed, and must not contain the store. Directories are merged. A file that
 the store already has with the same content is not stored again, so the same
 command resumes an interrupted import.
 
-*-o*, *--options* _OPTS_
+*-o*, *--options* _LIST_
 	*SETTINGS*, separated by commas. May be repeated.
 
 *--level* _LEVEL_

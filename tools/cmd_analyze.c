@@ -18,8 +18,8 @@
 #define SAMPLES_MIN 8
 
 /* What a store takes beside its chunks: when empty, and in the index and its recovery copy. */
-#define EMPTY_STORE_BYTES 65536
-#define BYTES_PER_ENTRY 100
+#define EMPTY_STORE_BYTES (272 << 10)
+#define BYTES_PER_ENTRY 140
 #define BYTES_PER_NAME_BYTE 2
 #define BYTES_PER_CHUNK 150
 
@@ -164,7 +164,7 @@ const struct command cmd_analyze = {
     .usage = "PATH...",
     .summary = "Estimate what each level would save on some files",
     .details =
-        "Compresses samples spread evenly over the files. Needs no store, and writes nothing.",
+        "Compresses samples spread evenly over the files. It needs no store, and writes\nnothing.",
     .example = "bwtfs analyze /var/log project",
     .options =
         (const struct command_option[]){

@@ -107,13 +107,18 @@ static int copy(struct store *store, const struct stat *st, uint64_t offset, uin
     uint64_t size = (uint64_t)st->st_size;
     uint64_t total = offset < size ? MIN(length, size - offset) : 0;
     char *block = xmalloc(BLOCK_SIZE);
+    size_t step = BLOCK_SIZE;
     int result = 0;
 
     for (uint64_t done = 0; done < total && !interrupted();) {
         uint64_t at = offset + done;
-        ssize_t count = store_read(store, st->st_ino, at, block,
-                                   MIN(total - done, BLOCK_SIZE - at % BLOCK_SIZE));
+        ssize_t count = store_read(store, st->st_ino, at, block, MIN(total - done, step));
 
+        /* Closes in on the damage, so that every byte before it is delivered. */
+        if (count == -EIO && step > 1) {
+            step /= 2;
+            continue;
+        }
         if (count < 0)
             result = fail((int)-count, "cannot read from byte %" PRIu64 ": %s", at,
                           fail_cause((int)count));

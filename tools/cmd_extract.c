@@ -102,10 +102,9 @@ const struct command cmd_extract = {
     .name = "extract",
     .usage = "STORE DEST [PATH...]",
     .summary = "Copy the contents of a store, or some paths, into a directory",
-    .details =
-        "Makes DEST if needed; each PATH goes to DEST/PATH. Nothing outside DEST is written,\n"
-        "and no symlink under it is followed. Whatever cannot be restored is named, and the\n"
-        "rest is restored all the same.",
+    .details = "Makes DEST if needed; each PATH goes to DEST/PATH. Nothing outside DEST is\n"
+               "written, and no symlink under it is followed. Whatever cannot be restored is\n"
+               "named, and the rest is restored all the same.",
     .example = "bwtfs extract store out\nbwtfs extract --overwrite store . src/main.c docs",
     .options =
         (const struct command_option[]){

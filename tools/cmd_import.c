@@ -215,7 +215,7 @@ const struct command cmd_import = {
         "bwtfs import store project\nbwtfs import -o level=max,chunk_size=4M archive project",
     .options =
         (const struct command_option[]){
-            {"options", 'o', "OPTS", "settings, separated by commas"},
+            {"options", 'o', "LIST", "settings, separated by commas"},
             {"level", 0, "LEVEL", "short for -o level=LEVEL"},
             {"overwrite", 0, NULL, "replace files that differ in the store"},
             {0},

@@ -35,8 +35,8 @@ const struct command cmd_inspect = {
     .name = "inspect",
     .usage = "STORE [PATH]",
     .summary = "Show how a store, a file or a chunk is laid out",
-    .details = "For a store: its segments, recipes, chunk ratios and dead space. This reads every\n"
-               "chunk, but decodes none. For a PATH: its extents and chunks.",
+    .details = "For a store: its segments, recipes, chunk ratios and dead space. This reads\n"
+               "every chunk, but decodes none. For a PATH: its extents and chunks.",
     .example = "bwtfs inspect store\nbwtfs inspect store src/main.c\nbwtfs inspect store --chunk 1",
     .options =
         (const struct command_option[]){

@@ -84,7 +84,8 @@ struct store *open_for_reading(const char *path)
     struct store_options options;
     struct store *store = NULL;
 
-    open_default_options(&options);
+    /* No log: all that can go wrong comes back to the command, which also knows the path. */
+    store_default_options(&options);
     options.read_only = true;
 
     int result = open_store(path, &options, &store);

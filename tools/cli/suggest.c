@@ -42,7 +42,12 @@ void suggest_consider(struct suggestion *suggestion, const char *candidate)
 
     if (typed_length >= PREFIX_MIN && strncmp(suggestion->typed, candidate, typed_length) == 0)
         distance = MIN(distance, tolerance);
-    if (distance <= tolerance && (!suggestion->best || distance < suggestion->distance)) {
+    if (distance > tolerance)
+        return;
+
+    /* The first letter is seldom the wrong one, so it settles a tie: "umount" is "unmount". */
+    distance = 2 * distance + (*candidate != *suggestion->typed);
+    if (!suggestion->best || distance < suggestion->distance) {
         suggestion->best = candidate;
         suggestion->distance = distance;
     }
