@@ -37,8 +37,8 @@ static void list_order(unsigned param, uint8_t order[256])
         order[byte] = (uint8_t)byte;
     if (param != SORT_TEXT)
         return;
-    memmove(order + '\t', order + '\n' + 1, ' ' - '\n' - 1);
-    memcpy(order + ' ' - 2, text_order, sizeof text_order - 1);
+    memmove(&order['\t'], &order['\n' + 1], ' ' - '\n' - 1);
+    memcpy(&order[' ' - 2], text_order, sizeof text_order - 1);
 }
 
 static size_t smaller(size_t a, size_t b)

@@ -3,6 +3,7 @@
  * instruction set by a file that first defines:
  *
  *   TARGET         the attribute of every function;
+ *   VECTOR_SIZE    the bytes in a vector register;
  *   find_starts()  and refill();
  *   lanes          sixteen 16-bit numbers, with the lanes_*() operations;
  *   queue          the bytes in order of their next run, with the queue_*() operations.

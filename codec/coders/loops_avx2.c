@@ -8,7 +8,8 @@
 #include <immintrin.h>
 
 #define TARGET TARGET_AVX2
-#define BLOCK ((size_t)32)
+#define VECTOR_SIZE 32
+#define BLOCK ((size_t)VECTOR_SIZE)
 
 typedef __m256i lanes;
 typedef __m256i queue; /* the first block; the others stay in memory */

@@ -3,6 +3,7 @@
 #include "codec/coders/loops.h"
 
 #define TARGET
+#define VECTOR_SIZE 16
 
 typedef struct lanes {
     int16_t at[CLASSES];

@@ -5,31 +5,42 @@ static TARGET ALWAYS_INLINE size_t low_bits(uint64_t bits, unsigned count)
     return (size_t)(bits & (((uint64_t)1 << count) - 1));
 }
 
-/* Walks backwards with each byte's move-to-front place, which is all that a rank is. */
+typedef int8_t byte_vector __attribute__((vector_size(VECTOR_SIZE)));
+
+/* Each byte's place in a move-to-front list, less 128, as vector units compare signed bytes. */
+typedef union places {
+    int8_t of[256];
+    byte_vector vectors[256 / VECTOR_SIZE];
+} places;
+
+/* Walking backwards, a run's rank is its byte's move-to-front place. */
 static TARGET void rank_runs(run_list *runs)
 {
-    alignas(32) int8_t places[256]; /* less 128, as vector units compare signed bytes */
+    places list;
     for (int byte = 0; byte < 256; byte++)
-        places[byte] = (int8_t)(byte - 128);
+        list.of[byte] = (int8_t)(byte - 128);
     const uint8_t *bytes = runs->bytes;
     const uint32_t *starts = runs->starts;
     uint8_t *ranks = runs->ranks;
     size_t seen = 0;
+    int8_t place = list.of[bytes[starts[runs->count - 1]]];
     for (size_t run = runs->count; run-- > 0;) {
-        int8_t place = places[bytes[starts[run]]];
-#ifndef __clang__ /* which would unroll first, and then fail to vectorise */
-#pragma GCC unroll 8
-#endif
-        for (size_t i = 0; i < 256; i++)
-            places[i] = (int8_t)(places[i] == place ? INT8_MIN : places[i] + (places[i] < place));
+        /* Looked up before the move and then corrected, so that it need not wait for the move. */
+        int8_t next = list.of[bytes[starts[run - (run > 0)]]];
+#pragma GCC unroll 16
+        for (size_t i = 0; i < 256 / VECTOR_SIZE; i++) {
+            byte_vector old = list.vectors[i];
+            list.vectors[i] = (old - (old < place)) ^ ((old == place) & (int8_t)(place ^ INT8_MIN));
+        }
         /* After its last run a byte goes just behind those that are still to come. */
         size_t rank = (size_t)(place + 128);
         ranks[run] = (uint8_t)(rank < seen ? rank : seen);
         seen += rank >= seen;
+        place = (int8_t)(next + (next < place));
     }
     ranks[runs->count - 1] = 1;
     for (int byte = 0; byte < 256; byte++)
-        runs->alphabet[places[byte] + 128] = (uint8_t)byte;
+        runs->alphabet[list.of[byte] + 128] = (uint8_t)byte;
     runs->alphabet_size = seen;
 }
 
