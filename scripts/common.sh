@@ -41,6 +41,7 @@ bench    btrfs-progs        mkfs.btrfs
 bench    bzip2              bzip2
 bench    rsync              rsync
 bench    squashfs-tools     mksquashfs
+bench    squashfuse         squashfuse
 bench    xz-utils           xz
 '
 
