@@ -1,7 +1,7 @@
 /*
  * An open store, and the lock that guards it. Private to fs/store.
  *
- * Locks are taken in this order, and no decode, encode or sync of data runs under the store's:
+ * Locks are taken in this order, and nothing is decoded or encoded under the store's:
  *
  *   admit.mutex -> rounds -> a round's fill mutex -> release.mutex -> commit.mutex
  *     -> segments.mutex -> the store's lock -> cache, prefetch, reserve, vault, shelves, log
@@ -91,6 +91,9 @@ int core_break(struct store *store, int result);
 
 /* For a failed write: passes on a shortage of space or memory, and breaks on anything else. */
 int core_write_failed(struct store *store, int result);
+
+/* Call before anything slow that a user's request may lead to. */
+void core_will_wait(const struct store *store);
 
 void core_log(const struct store *store, int priority, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
