@@ -9,8 +9,7 @@
 
 /* The first classes always hold one rank each: there the contexts matter more than the counts. */
 #define SINGLES 4
-/* What it takes to pay for storing the classes, and for starting from distributions that fit less.
- */
+/* Pays for storing the classes, and for starting distributions that fit them less well. */
 #define GAIN_MIN_BITS 800
 
 const class_layout bwc_length_classes = {

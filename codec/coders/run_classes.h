@@ -13,7 +13,7 @@
 #define RANK_MAX 255
 #define RANK_BITS_MAX 7
 
-/* The last class of lengths has no plain bits: a number in the stream adds to its first value. */
+/* The last class of lengths has no plain bits: an excess follows in the stream. */
 #define LONG_CLASS (CLASSES - 1)
 #define LONG_LENGTH 641
 

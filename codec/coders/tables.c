@@ -1,6 +1,6 @@
 /*
  * The `tables` stage, the fast level's coder: ranks and lengths by tANS, from tables that are
- * counted for each chunk and stored with it. Decoding a run is two look-ups and no arithmetic.
+ * counted for each chunk and stored with it. Nothing adapts, so a run costs two look-ups.
  *
  * ANS decodes in the opposite order to its encoder, so all bits here are written backwards.
  */
@@ -12,7 +12,7 @@
 #define CLASS_BITS 4  /* the field for the last class that a table lists */
 #define GOLOMB_BITS 1 /* the order of the Exp-Golomb code for a class's share of the states */
 #define SPREAD_STEP (STATES / 2 + STATES / 8 + 3)
-#define WRITE_ROOM ((size_t)16) /* what one run, or one flush, may touch */
+#define WRITE_ROOM ((size_t)16) /* kept free at the front, as a flush writes 8 bytes */
 
 static const uint8_t weights[KINDS][CLASSES] = {
     [RANK] = {0, 6, 10, 13, 16, 18, 21, 23, 25, 26, 28, 29, 30, 31, 32, 32},

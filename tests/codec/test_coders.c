@@ -4,8 +4,6 @@
 
 #define EXIT_SKIPPED 77
 
-static const bwc_stage *const coders[] = {&bwc_stage_tables, &bwc_stage_runs};
-
 /* Frees `in`, and returns the larger of the coded sizes. */
 static size_t round_trip_both(buffer in)
 {
@@ -101,9 +99,10 @@ static void damage_is_mostly_refused_and_never_crashes(void **state)
 {
     (void)state;
     static const sample_kind kinds[] = {SAMPLE_DIGITS, SAMPLE_SKEWED, SAMPLE_LONG_RUNS};
-    for (size_t i = 0; i < COUNT(kinds) * COUNT(coders); i++) {
-        buffer in = buffer_sample(kinds[i / COUNT(coders)], i, 12 * KIB);
-        assert_in_range(count_refused_damage(coders[i % COUNT(coders)], 0, in, 300), 150, 300);
+    for (size_t i = 0; i < COUNT(kinds); i++) {
+        buffer in = buffer_sample(kinds[i], i, 12 * KIB);
+        assert_in_range(count_refused_damage(&bwc_stage_tables, 0, in, 300), 150, 300);
+        assert_in_range(count_refused_damage(&bwc_stage_runs, 0, in, 300), 150, 300);
         free(in.bytes);
     }
 }

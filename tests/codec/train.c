@@ -1,5 +1,8 @@
 /*
- * Trains the run coder's starting distributions: `train FILE... > codec/coders/runs_priors.c`.
+ * Trains starting distributions for the `runs` stage, and prints them as
+ * codec/coders/runs_priors.c. Other numbers than those make another format, which needs a stage id
+ * of its own.
+ *
  * Each is the share of every class in its context, with each chunk of input weighted by the square
  * root of its runs, so that no large file drowns the small ones, which need the head start most.
  */
@@ -91,8 +94,9 @@ static void print_row(size_t row, size_t overall)
     printf("),\n");
 }
 
-static void print_table(const char *name, size_t first, size_t end, size_t overall)
+static void print_table(const char *name, size_t first, size_t size, size_t overall)
 {
+    size_t end = first + size / sizeof(odds);
     printf(".%s = %s", name, end - first > 1 ? "{\n" : "");
     for (size_t row = first; row < end; row++)
         print_row(row, overall);
@@ -100,8 +104,7 @@ static void print_table(const char *name, size_t first, size_t end, size_t overa
 }
 
 #define PRINT_TABLE(field, overall)                                                                \
-    print_table(#field, ROW_OF(field), ROW_OF(field) + sizeof model.shared.field / (sizeof(odds)), \
-                ROW_OF(overall))
+    print_table(#field, ROW_OF(field), sizeof model.shared.field, ROW_OF(overall))
 
 int main(int argc, char **argv)
 {
