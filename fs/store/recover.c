@@ -4,23 +4,30 @@
 #include "fs/store/catalog/file.h"
 #include "fs/store/core.h"
 #include "fs/store/disk/io.h"
+#include "fs/store/disk/witness.h"
 
 #include <inttypes.h>
 
 /* Past any id that a crashed writer can have put in a segment without committing it. */
 #define CHUNK_ID_GAP ((uint64_t)1 << 20)
 
+static int check_commit(const struct store *store, uint64_t reached)
+{
+    if (reached <= store->state.commit)
+        return 0;
+    return fail(EUCLEAN, "the index is at commit %" PRIu64 ", but the store has reached %" PRIu64,
+                store->state.commit, reached);
+}
+
 static int check_catalogs(const struct store *store, const struct id_list *ids)
 {
     struct catalog_label label;
+    uint64_t reached = 0;
 
     for (size_t i = ids->count; i-- > 0 && ids->items[i] > store->state.catalog_last;)
-        if (catalog_read_label(&store->catalogs, store->seed, ids->items[i], &label) == 0 &&
-            label.commit > store->state.commit)
-            return fail(EUCLEAN,
-                        "the index is at commit %" PRIu64 ", but the store has reached %" PRIu64,
-                        store->state.commit, label.commit);
-    return 0;
+        if (catalog_read_label(&store->catalogs, store->seed, ids->items[i], &label) == 0)
+            reached = max64(reached, label.commit);
+    return check_commit(store, reached);
 }
 
 int recover_check(struct store *store)
@@ -28,8 +35,11 @@ int recover_check(struct store *store)
     const struct shelf *shelves[] = {&store->catalogs, &store->staging.shelf,
                                      &store->segments.shelf, &store->vault.shelf};
     struct id_list ids = {0};
-    int result = 0;
+    int result =
+        store->options.read_only ? 0 : marker_check_claim(store->catalogs.dir, &store->marker);
 
+    if (result == 0)
+        result = check_commit(store, witness_read(store->dir, store->seed));
     for (size_t i = 0; result == 0 && i < COUNT_OF(shelves); i++) {
         result = shelf_list(shelves[i], &ids);
         if (result == 0 && shelves[i] == &store->catalogs)
@@ -72,7 +82,10 @@ int recover_store(struct store *store)
     bool crashed = !state->clean;
     bool stale = crashed || state->catalog_stale || !catalog_is_whole(store);
     int result = crashed ? remove_leftovers(store) : 0;
-    if (result < 0)
+
+    if (result == 0)
+        result = marker_keep_copy(store->segments.shelf.dir, &store->marker);
+    if (result < 0 && !io_is_full(result))
         return result;
 
     if (crashed)

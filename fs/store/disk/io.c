@@ -76,9 +76,14 @@ int io_mkdir(int dir, const char *name)
     return checked(calls->mkdirat(dir, name, 0700));
 }
 
+int io_move(int from_dir, const char *from, int to_dir, const char *to)
+{
+    return checked(calls->renameat(from_dir, from, to_dir, to));
+}
+
 int io_rename(int dir, const char *from, const char *to)
 {
-    return checked(calls->renameat(dir, from, dir, to));
+    return io_move(dir, from, dir, to);
 }
 
 int io_unlink(int dir, const char *name)

@@ -43,6 +43,7 @@ int io_open_path(const char *path);
 /* Closes `*fd` unless it is negative, and sets it to -1. Network storage reports errors here. */
 int io_close(int *fd);
 int io_mkdir(int dir, const char *name);
+int io_move(int from_dir, const char *from, int to_dir, const char *to);
 int io_rename(int dir, const char *from, const char *to);
 /* A file that is already gone is no error. */
 int io_unlink(int dir, const char *name);

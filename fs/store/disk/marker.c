@@ -5,6 +5,7 @@
 #include "fs/store/disk/marker.h"
 
 #include "fs/store/disk/io.h"
+#include "fs/store/disk/shelf.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,6 +17,7 @@
 #include <xxhash.h>
 
 #define OPENING "bwtfs store\nformat "
+#define CLAIM_SUFFIX ".claim"
 #define CHECK_LINE_SIZE (sizeof "check 0123456789abcdef\n" - 1)
 #define UUID_DIGITS ((size_t)2 * STORE_UUID_SIZE)
 #define TEXT_MAX (PATH_MAX + 256)
@@ -47,6 +49,10 @@ static bool parse_fields(const char *text, struct marker *marker)
             return false;
         memcpy(marker->segments_dir, text, length);
         text += length;
+    }
+    if (skip(&text, "\nclaim ")) {
+        marker->claim = strtoull(text, NULL, 10);
+        text += strspn(text, "0123456789");
     }
     return strcmp(text, "\n") == 0;
 }
@@ -97,6 +103,9 @@ static size_t format_marker(const struct marker *marker, char text[TEXT_MAX])
         size += (size_t)snprintf(text + size, TEXT_MAX - size, "%02x", marker->uuid[i]);
     size += (size_t)snprintf(text + size, TEXT_MAX - size, "%s%s\n",
                              marker->segments_dir[0] ? "\nsegments " : "", marker->segments_dir);
+    if (marker->claim)
+        size +=
+            (size_t)snprintf(text + size, TEXT_MAX - size, "claim %" PRIu64 "\n", marker->claim);
     format_check(text, size, text + size);
     return size + CHECK_LINE_SIZE;
 }
@@ -114,13 +123,66 @@ int marker_write(int dir, const char *name, const struct marker *marker)
     return result < 0 ? fail_errno(-result, "cannot write the marker %s", name) : 0;
 }
 
-int marker_publish(int dir)
+static int publish(int dir, const char *name)
 {
-    int result = io_rename(dir, MARKER_NEW_NAME, MARKER_NAME);
+    int result = io_rename(dir, MARKER_NEW_NAME, name);
 
     if (result == 0)
         result = io_sync_dir(dir);
-    return result < 0 ? fail_errno(-result, "cannot write the marker " MARKER_NAME) : 0;
+    return result < 0 ? fail_errno(-result, "cannot write the marker %s", name) : 0;
+}
+
+int marker_publish(int dir)
+{
+    return publish(dir, MARKER_NAME);
+}
+
+int marker_keep_copy(int dir, const struct marker *marker)
+{
+    struct marker copy;
+
+    if (marker_read(dir, MARKER_VAULT_NAME, &copy) == 0 && copy.claim == marker->claim &&
+        memcmp(copy.uuid, marker->uuid, sizeof copy.uuid) == 0 &&
+        strcmp(copy.segments_dir, marker->segments_dir) == 0)
+        return 0;
+    int result = marker_write(dir, MARKER_NEW_NAME, marker);
+    return result < 0 ? result : publish(dir, MARKER_VAULT_NAME);
+}
+
+/* Finds the highest claim, or 0, and the name that the next would have. */
+static int find_claim(int dir, uint64_t *highest, char next[SHELF_NAME_MAX])
+{
+    struct id_list ids = {0};
+    struct shelf claims;
+
+    shelf_init(&claims, dir, CLAIM_SUFFIX);
+    int result = shelf_list(&claims, &ids);
+    *highest = ids.count ? ids.items[ids.count - 1] : 0;
+    shelf_name(&claims, *highest + 1, next);
+    shelf_destroy(&claims);
+    LIST_FREE(&ids);
+    return result;
+}
+
+int marker_claim(int dir, struct marker *marker)
+{
+    char name[SHELF_NAME_MAX];
+    int result = find_claim(dir, &marker->claim, name);
+
+    marker->claim++;
+    return result < 0 ? result : marker_write(dir, name, marker);
+}
+
+int marker_check_claim(int dir, const struct marker *marker)
+{
+    char name[SHELF_NAME_MAX];
+    uint64_t highest = 0;
+    int result = find_claim(dir, &highest, name);
+
+    if (result == 0 && highest > marker->claim)
+        return fail(ENOMEDIUM, "a store that was rebuilt from this one's segments has taken them "
+                               "over, so this one may only be read");
+    return result;
 }
 
 uint64_t marker_seed(const struct marker *marker)

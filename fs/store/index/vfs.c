@@ -39,6 +39,11 @@ uint64_t vfs_page_check(uint64_t seed, uint64_t number, const uint8_t page[INDEX
     return XXH3_64bits_withSeed(page, PAGE_BODY, seed + number);
 }
 
+bool vfs_page_is_sound(uint64_t seed, uint64_t number, const uint8_t page[INDEX_PAGE_SIZE])
+{
+    return get_le64(page + PAGE_BODY) == vfs_page_check(seed, number, page);
+}
+
 static int file_close(sqlite3_file *base)
 {
     struct file *file = (struct file *)base;
@@ -69,7 +74,7 @@ static int database_read(sqlite3_file *base, void *buffer, int size, sqlite3_int
         result = fail(EIO, "cannot read index page %" PRIu64 ": %s", number,
                       result == -ENODATA ? "the file is cut short" : strerrordesc_np(-result));
     else if (within + (uint64_t)size > sizeof page ||
-             get_le64(page + PAGE_BODY) != vfs_page_check(file->vfs->seed, number, page))
+             !vfs_page_is_sound(file->vfs->seed, number, page))
         result = fail(EIO, "index page %" PRIu64 " fails its checksum", number);
     if (result < 0)
         return failed(file->vfs, result, BAD_PAGE);

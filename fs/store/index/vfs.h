@@ -32,5 +32,6 @@ void vfs_close(struct vfs *vfs);
 
 /* The checksum of the page with this number, counted from 1. */
 uint64_t vfs_page_check(uint64_t seed, uint64_t number, const uint8_t page[INDEX_PAGE_SIZE]);
+bool vfs_page_is_sound(uint64_t seed, uint64_t number, const uint8_t page[INDEX_PAGE_SIZE]);
 
 #endif
