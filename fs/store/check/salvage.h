@@ -1,0 +1,20 @@
+/* Reading all that can be read of an index. */
+#ifndef STORE_CHECK_SALVAGE_H
+#define STORE_CHECK_SALVAGE_H
+
+#include "fs/store/check/replay.h"
+
+struct salvage {
+    bool opened;
+    bool has_state;       /* check->state is the index's */
+    bool whole;           /* no row of any table is missing */
+    struct gap_list gaps; /* of the tree's tables, in order */
+};
+
+/* Verifies the index, and puts its rows in the check's model, chunks, segments and state. */
+void salvage_index(struct check *check, const char *name, struct salvage *salvage);
+
+/* Fills the gaps from a catalog that is older than the index, as far as that is safe. */
+void merge_catalog(struct check *check, const struct gap_list *gaps, const struct replay *catalog);
+
+#endif
