@@ -16,6 +16,8 @@ from measure import KIB, Unavailable, disk_bytes, run, settle, timed
 
 Work = Callable[[Path], object]
 
+PACKING_TIMEOUT = 120
+
 
 def require_programs(*names: str) -> None:
     for name in names:
@@ -107,6 +109,13 @@ class Bwtfs(Filesystem):
         with suppress(FileNotFoundError, ProcessLookupError):
             if found := re.search(r"VmHWM:\s*(\d+)", (self.process / "status").read_text()):
                 self.peak_memory = max(self.peak_memory, int(found[1]) * KIB)
+
+    def wait_until_packed(self) -> None:
+        deadline = time.monotonic() + PACKING_TIMEOUT
+        while self.info()["backlog_bytes"]:
+            if time.monotonic() > deadline:
+                raise TimeoutError("the backlog does not drain")
+            time.sleep(0.2)
 
     def info(self) -> dict[str, Any]:
         """The fields of `bwtfs info` for the store and its live mount, side by side."""

@@ -25,7 +25,7 @@ def judge_growth(bench: Bench, table: str, costs: dict[str, Costs], fs: Bwtfs) -
     growth = max(large[operation] / small[operation] for operation in small)
     bench.results.judge(f"{table}: worst cost against a tenth of the size", growth, "at most", 2, "x")
     bench.results.judge(f"{table}: mounting", fs.mount_seconds, "under", 1, "s")
-    bench.judge_memory(table.lower(), fs)
+    bench.judge_memory(table.removeprefix("A "), fs)
 
 
 def file_name(number: int) -> str:

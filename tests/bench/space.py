@@ -37,7 +37,7 @@ def sharing(bench: Bench) -> None:
         fs.write(lambda point: run("cp", large, point / "first"))
         with fs.mounted() as point:
             (point / "second").write_bytes(b"x" * MIB + large.read_bytes()[MIB:])
-            run(bench.program, "compact", point)
+            fs.wait_until_packed()
             encoded = fs.info()["chunks_encoded"]
         judge("Chunks encoded for a large file that differs in one", encoded, "at most", 1)
 
@@ -118,8 +118,7 @@ def idle(bench: Bench) -> None:
     pause = 10 / bench.shrink
     with bench.bwtfs() as fs, fs.mounted() as point:
         run("cp", "-r", bench.data("silesia"), point)
-        while fs.info()["backlog_bytes"]:
-            time.sleep(0.2)
+        fs.wait_until_packed()
         time.sleep(pause)
         before = activity(fs)
         seconds = timed(lambda: time.sleep(pause))

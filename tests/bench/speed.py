@@ -51,7 +51,8 @@ def streaming(bench: Bench) -> None:
     large, table = bench.large_file(), "One file, MB/s"
     megabytes = large.stat().st_size / MB
     with bench.bwtfs() as probe, probe.mounted(), open(large, "rb") as file:
-        burst = [file.read(MIB) for _ in range(probe.info()["backlog_size"] * 3 // 4 // MIB)]
+        fitting = probe.info()["backlog_size"] * 3 // 4 // MIB
+        burst = [file.read(MIB) for _ in range(bench.scaled(fitting))]
 
     def measure(name: str, fs: Filesystem) -> None:
         read = partial(shell, 'cat "$1/file" >/dev/null')
