@@ -79,6 +79,9 @@ size_t bwc_lz_match_end(const lz_survey *survey, size_t start, size_t distance)
 
 static size_t price_bytes(lz_survey *s, size_t start, size_t end)
 {
+    /* The sort takes a run of one byte in its stride, whatever is around it. */
+    if (memcmp(s->in + start, s->in + start + 1, end - start - GRAM) == 0)
+        return end - start;
     size_t i = s->cursor;
     while (i > 0 && s->anchors[i - 1].position >= start)
         i--;
