@@ -128,7 +128,7 @@ static ALWAYS_INLINE unsigned code_symbol(mix_model *m, bool decoding, unsigned 
     mix_tables *t = m->tables;
     quad *heat = t->memory.heat;
     unsigned last = m->recent[0];
-    unsigned barred = m->runs > 0 ? last : UINT16_MAX;
+    size_t barred = m->runs > 0 ? LEAF + last : UINT16_MAX;
     const uint8_t *last_sides = t->tree.sides[last];
     const uint8_t *second_sides = t->tree.sides[m->recent[1]];
     const uint8_t *third_sides = t->tree.sides[m->recent[2]];
@@ -138,18 +138,18 @@ static ALWAYS_INLINE unsigned code_symbol(mix_model *m, bool decoding, unsigned 
 
     /* By the last symbol's side for the right child, and by one more than that for the left. */
     quad prior = m->glow * HEAT_PRIOR >> 8;
-    const quad added[SIDE_COUNT + 1] = {prior, prior, prior - heat[last], prior};
+    const quad added[SIDE_COUNT + 1] = {prior, prior, prior - heat[LEAF + last], prior};
 
-    unsigned node = t->tree.root;
-    for (heat[node] += m->glow; node >= m->symbols; heat[node] += m->glow) {
-        unsigned fork = node - m->symbols;
-        unsigned left = t->tree.children[fork][0];
-        unsigned right = t->tree.children[fork][1];
+    size_t node = t->tree.root;
+    for (heat[node] += m->glow; node < LEAF; heat[node] += m->glow) {
+        size_t fork = node;
+        size_t left = t->tree.children[fork][0];
+        size_t right = t->tree.children[fork][1];
         if (left == barred || right == barred) {
             node = left + right - barred;
             continue;
         }
-        unsigned side = last_sides[fork];
+        size_t side = last_sides[fork];
         uint8_t *history = &t->memory.fork_history[fork];
         evidence e = {
             .direct = quad_odds(heat[right] + added[side], heat[left] + added[side + 1]),
@@ -161,9 +161,13 @@ static ALWAYS_INLINE unsigned code_symbol(mix_model *m, bool decoding, unsigned 
         };
         unsigned bit = mix_code(&m->net, decoding, SYMBOL_RULES, e, symbol > fork);
         *history = (uint8_t)(2U * *history + bit);
-        node = bit ? right : left;
+        /* The same either way: the decoder waits for the bit, the encoder lacks registers. */
+        if (decoding)
+            node = bit ? right : left;
+        else
+            node = t->tree.children[fork][bit];
     }
-    return node;
+    return (unsigned)node - LEAF;
 }
 
 /* `e` is the evidence for slot 0. */
@@ -184,7 +188,7 @@ static ALWAYS_INLINE size_t code_length(mix_model *m, bool decoding, unsigned sy
     mix_memory *memory = &m->tables->memory;
     unsigned own_class = at_most(memory->usual_length[symbol] * 3U / 128, USUAL_CLASSES - 1);
     unsigned common_class = at_most(m->usual_length / 64, USUAL_CLASSES - 1);
-    quad share = quad_odds(memory->heat[symbol], m->glow) >> 1;
+    quad share = quad_odds(memory->heat[LEAF + symbol], m->glow) >> 1;
     evidence e = {
         .direct = {share[0], m->usual_length - 200, share[2], 512},
         .tallies = {memory->by_symbol[symbol], memory->by_grades[m->grades % 64 * 4 + rank],
@@ -216,11 +220,13 @@ static ALWAYS_INLINE void rescale_heat(mix_model *m)
 {
     quad shift = (quad_log(m->glow) >> LOG_BITS) - GLOW_BITS;
     quad *heat = m->tables->memory.heat;
-    size_t nodes = 2 * (size_t)m->symbols - 1;
+    size_t symbols = m->symbols;
     m->glow >>= shift;
-#pragma GCC unroll 4
-    for (size_t node = 0; node < nodes; node++)
-        heat[node] >>= shift;
+#pragma GCC unroll 2
+    for (size_t i = 0; i < symbols; i++) {
+        heat[i] >>= shift;
+        heat[LEAF + i] >>= shift;
+    }
 }
 
 static ALWAYS_INLINE void remember_run(mix_model *m, unsigned symbol, unsigned rank, size_t length)
@@ -250,10 +256,10 @@ static ALWAYS_INLINE mix_run mix_code_run(mix_model *m, bool decoding, mix_run r
 
     /* This table is the one that misses the cache; the length's decisions hide the wait. */
     m->by_pair = t->by_pair + ((symbol << 8 | m->recent[0]) * 0x9E3779B1U >> 12 & m->pair_mask);
-    __builtin_prefetch(m->by_pair + t->tree.root - m->symbols);
+    __builtin_prefetch(m->by_pair + t->tree.root % LEAF);
     __builtin_prefetch(m->by_pair + m->recent[0]);
 
-    unsigned rank = 16 * t->memory.heat[symbol][1] < 23 * m->glow[1] ? 3 : 2;
+    unsigned rank = 16 * t->memory.heat[LEAF + symbol][1] < 23 * m->glow[1] ? 3 : 2;
     rank = symbol == m->recent[2] ? 1 : rank;
     rank = symbol == m->recent[1] ? 0 : rank;
     size_t length = code_length(m, decoding, symbol, rank, run.length);

@@ -106,9 +106,10 @@ static ALWAYS_INLINE unsigned mix_code(mix_net *net, bool decoding, tally_rules 
     e.mixer->direct += e.direct * nudge;
     e.mixer->tallied += tallied * nudge;
 
-    quad step = quad_of(0xFFFF) >> rules.memory;
-    counts -= counts >> rules.memory & step * 0x10001;
-    counts += step << (16 * bit);
+    static const quad halves[2] = {{0xFFFF, 0xFFFF, 0xFFFF, 0xFFFF},
+                                   {~0xFFFFU, ~0xFFFFU, ~0xFFFFU, ~0xFFFFU}};
+    quad steps = (quad_of(0xFFFF) >> rules.memory) * 0x10001;
+    counts += (steps & halves[bit]) - (steps & counts >> rules.memory);
     *e.tallies[0] = counts[0];
     *e.tallies[1] = counts[1];
     *e.tallies[2] = counts[2];

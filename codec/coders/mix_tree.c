@@ -60,13 +60,13 @@ static bool code_forks(mix_tree *tree, range_coder *coder, const uint32_t *below
     for (size_t count = 1; count > 0;) {
         span s = pending[--count];
         if (s.first == s.last) {
-            *s.node = (uint16_t)s.first;
+            *s.node = (uint16_t)(LEAF + s.first);
             continue;
         }
         if (s.depth == DEPTH_MAX)
             return false;
         unsigned fork = code_fork(coder, below, s);
-        *s.node = (uint16_t)(tree->symbols + fork);
+        *s.node = (uint16_t)fork;
         for (unsigned symbol = s.first; symbol <= s.last; symbol++)
             tree->sides[symbol][fork] = symbol > fork ? SIDE_RIGHT : SIDE_LEFT;
         pending[count++] = (span){fork + 1, s.last, s.depth + 1, &tree->children[fork][1]};

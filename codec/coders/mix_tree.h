@@ -7,9 +7,11 @@
 
 #include "codec/coders/range.h"
 
+#define LEAF 256U
+
 /*
  * The bytes that occur are the symbols 0 to `symbols` - 1. Fork f separates symbols f and f + 1. A
- * node is a symbol, or `symbols` plus a fork.
+ * node is a fork, or LEAF plus a symbol.
  */
 typedef struct mix_tree {
     unsigned symbols;
