@@ -83,7 +83,7 @@ static int run(const struct args *args)
 
 static const struct command_option options[] = {
     {"level", 'l', "LEVEL", "fast, default or max"},
-    {"recipe", 'r', "LIST", "stages in place of a level; 'bwtfs transform --help' lists them"},
+    {"recipe", 'r', "LIST", "stages in place of a level; see transform --help"},
     {"chunk-size", 0, "SIZE", "64K to 16M (default 1M); larger packs tighter"},
     PIPELINE_THREADS_OPTION,
     {0},
