@@ -3,7 +3,8 @@
  *
  *   compare_recipes RECIPE... -- [FILE...]
  *
- * Without files it takes the seeded samples. Each input is cut into chunks of 1 MiB.
+ * Without files it takes the seeded samples for the filters. Each input is cut into chunks of 1
+ * MiB.
  */
 #include "codec/bwtfs_codec.h"
 #include "tests/stages/samples.h"
@@ -118,11 +119,11 @@ static void add_file(bench *b, const char *path)
 
 static void add_samples(bench *b)
 {
-    for (unsigned kind = 0; kind < SAMPLE_KINDS; kind++) {
-        uint8_t *content = sample_new((sample_kind)kind, CHUNK, 1);
+    for (unsigned kind = SAMPLE_KINDS; kind < ALL_KINDS; kind++) {
+        uint8_t *content = sample_new(kind, CHUNK, 1);
         add_chunk(b, content, CHUNK);
         free(content);
-        finish_row(sample_names[kind], &b->current, b->count);
+        finish_row(filter_sample_name(kind), &b->current, b->count);
     }
 }
 

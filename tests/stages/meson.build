@@ -1,10 +1,9 @@
-stages_samples = static_library('stages_samples', 'samples.c', include_directories: top)
-stages_support = static_library('stages_support', 'support.c', link_with: stages_samples,
-  dependencies: [codec_dep, cmocka])
+stages_samples = static_library('stages-samples', 'samples.c', include_directories: top,
+  link_with: codec_samples)
 
 foreach name : ['vectors', 'properties', 'choice']
-  program = executable('test_' + name, 'test_' + name + '.c', link_with: stages_support,
-    dependencies: [codec_dep, cmocka])
+  program = executable('test_' + name, 'test_' + name + '.c',
+    link_with: [codec_checks, stages_samples], dependencies: [codec_dep, cmocka])
   test('stage ' + name, program, suite: 'stages', timeout: 300)
 endforeach
 

@@ -3,12 +3,6 @@
 
 #include <stdlib.h>
 
-const char *const sample_names[SAMPLE_KINDS] = {
-    "prose",   "noise",  "one byte", "periodic",       "Fibonacci",         "runs",
-    "skewed",  "copies", "x86",      "16-bit samples", "sorted 32-bit ids", "64-bit timestamps",
-    "records",
-};
-
 typedef struct maker {
     uint8_t *bytes;
     size_t size;
@@ -18,17 +12,9 @@ typedef struct maker {
     int64_t tones[2][2];
 } maker;
 
-uint32_t sample_random(uint64_t *state, uint32_t limit)
-{
-    uint64_t mixed = *state += 0x9E3779B97F4A7C15U;
-    mixed = (mixed ^ mixed >> 31) * 0xD6E8FEB86659FD93U;
-    mixed = (mixed ^ mixed >> 29) * 0xD6E8FEB86659FD93U;
-    return (uint32_t)((mixed >> 32) * limit >> 32);
-}
-
 static uint32_t roll(maker *m, uint32_t limit)
 {
-    return sample_random(&m->random, limit);
+    return sample_below(&m->random, limit);
 }
 
 static void put(maker *m, uint64_t value, size_t width)
@@ -37,66 +23,13 @@ static void put(maker *m, uint64_t value, size_t width)
         m->bytes[m->done++] = (uint8_t)(value >> 8 * i);
 }
 
-static void put_copy(maker *m, size_t from, size_t length)
+/* The bytes start as text. */
+static void add_copy(maker *m)
 {
-    for (size_t i = 0; i < length && m->done < m->size; i++)
-        put(m, m->bytes[from + i], 1);
-}
-
-static void add_word(maker *m)
-{
-    uint64_t word = roll(m, 1 + roll(m, 1 + roll(m, 5000)));
-    for (uint32_t letters = 2 + sample_random(&word, 7); letters > 0; letters--)
-        put(m, (uint8_t) "eeettaaooinnsshrdlcumwfgypbv"[sample_random(&word, 28)], 1);
-    put(m, roll(m, 12) ? ' ' : '\n', 1);
-}
-
-static void add_noise(maker *m)
-{
-    put(m, roll(m, 1U << 24), 3);
-}
-
-static void add_one_byte(maker *m)
-{
-    put(m, 'a', 1);
-}
-
-static void add_period(maker *m)
-{
-    for (uint32_t period = 2 + roll(m, 6); period > 0; period--)
-        put(m, 'x' + roll(m, 3), 1);
-    put_copy(m, 0, m->size);
-}
-
-static void add_fibonacci(maker *m)
-{
-    put(m, 'a' | 'b' << 8, 2);
-    for (size_t shorter = 1; m->done < m->size;) {
-        size_t longer = m->done;
-        put_copy(m, 0, shorter);
-        shorter = longer;
-    }
-}
-
-static void add_run(maker *m)
-{
-    put(m, (uint64_t)roll(m, 4) * 85, 1);
-    put_copy(m, m->done - 1, roll(m, 1U << roll(m, 11)));
-}
-
-static void add_skewed(maker *m)
-{
-    put(m, (uint64_t)__builtin_ctz(roll(m, 1U << 30) | 1U << 30), 1);
-}
-
-static void add_word_or_copy(maker *m)
-{
-    if (m->done < 500 || roll(m, 200) > 0) {
-        add_word(m);
-        return;
-    }
+    m->done += 500 + roll(m, 1400);
     size_t from = roll(m, (uint32_t)m->done - 400);
-    put_copy(m, from, 40 + roll(m, 900));
+    for (size_t left = 40 + roll(m, 900); left > 0 && m->done < m->size; left--)
+        put(m, m->bytes[from++], 1);
 }
 
 static void add_instruction(maker *m)
@@ -111,7 +44,7 @@ static void add_instruction(maker *m)
     put(m, (uint64_t)roll(m, 300) * 2477 - (m->done + 4), 4);
 }
 
-static void add_wave(maker *m)
+static void add_tones(maker *m)
 {
     int64_t level = roll(m, 16);
     for (int64_t i = 0; i < 2; i++) {
@@ -141,6 +74,23 @@ static void add_record(maker *m)
     put(m, 7, 4);
 }
 
+static const struct {
+    const char *name;
+    void (*add)(maker *m);
+} kinds[ALL_KINDS] = {
+    [SAMPLE_COPIES] = {"text with copies", add_copy},
+    [SAMPLE_X86] = {"x86 calls", add_instruction},
+    [SAMPLE_TONES] = {"16-bit samples", add_tones},
+    [SAMPLE_IDS] = {"sorted 32-bit ids", add_id},
+    [SAMPLE_TIMESTAMPS] = {"64-bit timestamps", add_timestamp},
+    [SAMPLE_RECORDS] = {"20-byte records", add_record},
+};
+
+const char *filter_sample_name(unsigned kind)
+{
+    return kinds[kind].name;
+}
+
 uint8_t *sample_alloc(size_t size)
 {
     uint8_t *bytes = malloc(size > 0 ? size : 1);
@@ -149,15 +99,12 @@ uint8_t *sample_alloc(size_t size)
     return bytes;
 }
 
-uint8_t *sample_new(sample_kind kind, size_t size, uint64_t seed)
+uint8_t *sample_new(unsigned kind, size_t size, uint64_t seed)
 {
-    static void (*const adders[SAMPLE_KINDS])(maker *) = {
-        add_word, add_noise,     add_one_byte,     add_period,      add_fibonacci,
-        add_run,  add_skewed,    add_word_or_copy, add_instruction, add_wave,
-        add_id,   add_timestamp, add_record,
-    };
     maker m = {sample_alloc(size), size, .random = seed, .tones = {{0, 1 << 28}, {0, 1 << 29}}};
-    while (m.done < size)
-        adders[kind](&m);
+    if (kind <= SAMPLE_COPIES)
+        sample_fill(kind == SAMPLE_COPIES ? SAMPLE_TEXT : (sample_kind)kind, seed, m.bytes, size);
+    while (kinds[kind].add && m.done < size)
+        kinds[kind].add(&m);
     return m.bytes;
 }
