@@ -46,13 +46,13 @@ static unsigned survey(int dir)
     return io_list(dir, note_name, &found) < 0 ? OTHER : found;
 }
 
-static bool has_files(int dir, const char *name)
+static unsigned survey_part(int dir, const char *name)
 {
     int inner = io_open_dir(dir, name);
-    bool any = inner >= 0 && survey(inner) != 0;
+    unsigned found = inner < 0 ? 0 : survey(inner);
 
     io_close(&inner);
-    return any;
+    return found;
 }
 
 int create_name_vault(const char *path, struct marker *marker)
@@ -151,13 +151,20 @@ static int make_index(int dir, uint64_t seed, const struct store_options *option
     return result;
 }
 
+int create_sync_name(int dir)
+{
+    int parent = io_open_dir(dir, "..");
+    int result = parent < 0 ? 0 : io_sync_dir(parent); /* it need not be readable */
+
+    io_close(&parent);
+    return result < 0 ? fail_errno(-result, "cannot sync the directory above the store") : 0;
+}
+
 static int make_directories(int dir)
 {
     const char *names[] = {STAGING_DIR, SEGMENTS_DIR};
-    int parent = io_open_dir(dir, "..");
-    int result = parent < 0 ? 0 : io_sync_dir(parent); /* the store's own name must last too */
+    int result = 0;
 
-    io_close(&parent);
     for (size_t i = 0; (result == 0 || result == -EEXIST) && i < COUNT_OF(names); i++)
         result = io_mkdir(dir, names[i]);
     if (result == 0 || result == -EEXIST)
@@ -172,7 +179,9 @@ static int make_store(int dir, int vault, const struct store_options *options,
 
     (void)fchmod(dir, S_IRWXU); /* if it is not ours to change, what is in it is private still */
     memcpy(vault_marker.uuid, marker->uuid, sizeof marker->uuid);
-    int result = marker_write(dir, MARKER_NEW_NAME, marker);
+    int result = create_sync_name(dir);
+    if (result == 0)
+        result = marker_write(dir, MARKER_NEW_NAME, marker);
     if (result == 0 && vault >= 0 && (result = io_unlink(vault, MARKER_VAULT_NAME)) == 0)
         result = marker_write(vault, MARKER_VAULT_NAME, &vault_marker);
     if (result == 0)
@@ -184,10 +193,11 @@ static int make_store(int dir, int vault, const struct store_options *options,
 
 static int check_empty(int dir, unsigned found, const struct store_options *options)
 {
-    bool has_data = has_files(dir, SEGMENTS_DIR) || has_files(dir, STAGING_DIR);
+    unsigned in_segments = survey_part(dir, SEGMENTS_DIR);
+    bool has_data = in_segments || survey_part(dir, STAGING_DIR);
 
     if (found != 0 && (!(found & UNFINISHED) || has_data)) {
-        if ((found & PARTS) && (found & (INDEX | UNFINISHED)))
+        if ((in_segments & VAULT) || ((found & PARTS) && (found & (INDEX | UNFINISHED))))
             return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
         if (found & VAULT)
             return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store");

@@ -16,6 +16,9 @@ int create_directory(const char *path, const struct store_options *options);
  */
 int create_store(int dir, const struct store_options *options, struct marker *marker);
 
+/* Makes the name of a new store's directory durable. */
+int create_sync_name(int dir);
+
 /* Points the marker, in memory, at the segments directory that the user named. */
 int create_name_vault(const char *path, struct marker *marker);
 

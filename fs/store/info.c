@@ -1,6 +1,7 @@
 /* A store's figures. */
 #include "fs/store/core.h"
 #include "fs/store/create.h"
+#include "fs/store/disk/witness.h"
 
 #include <fcntl.h>
 
@@ -28,7 +29,13 @@ static int measure_shelf(const struct shelf *shelf, uint64_t *on_disk, uint64_t 
 
 static uint64_t measure_fixed_parts(const struct store *store)
 {
-    const char *names[] = {".", MARKER_NAME, RESERVE_NAME, STAGING_DIR, SEGMENTS_DIR};
+    const char *names[] = {".",
+                           MARKER_NAME,
+                           RESERVE_NAME,
+                           WITNESS_NAME,
+                           STAGING_DIR,
+                           SEGMENTS_DIR,
+                           SEGMENTS_DIR "/" MARKER_VAULT_NAME};
     uint64_t size = 0;
     struct stat st;
 

@@ -3,6 +3,7 @@
 #include "fs/store/core.h"
 #include "fs/store/create.h"
 #include "fs/store/disk/io.h"
+#include "fs/store/disk/witness.h"
 #include "fs/store/pack/pack.h"
 #include "fs/store/recover.h"
 
@@ -64,7 +65,7 @@ static struct store *new_store(const struct store_options *options)
     shelf_init(&store->vault.shelf, -1, SEGMENT_SUFFIX);
     shelf_init(&store->catalogs, -1, CATALOG_SUFFIX);
     store->options = *options;
-    store->dir = -1;
+    store->dir = store->commit.witness = -1;
     commit_fit(store, 0);
     return store;
 }
@@ -83,6 +84,7 @@ static void free_store(struct store *store)
     journal_restart(&store->journal, false);
     map_clear(&store->orphans.lookups);
     LIST_FREE(&store->orphans.reapable);
+    io_close(&store->commit.witness);
     io_close(&store->staging.shelf.dir);
     io_close(&store->segments.shelf.dir);
     io_close(&store->vault.shelf.dir);
@@ -185,8 +187,10 @@ int store_open(const char *path, const struct store_options *options, struct sto
         result = recover_check(store);
     if (result == 0)
         result = staging_load(store);
-    if (result == 0 && !options->read_only)
+    if (result == 0 && !options->read_only) {
+        store->commit.witness = witness_open(store->dir);
         result = recover_store(store);
+    }
     if (result == 0 && !options->read_only && !options->manual)
         result = chores_start(store);
     if (result < 0) {

@@ -1,5 +1,7 @@
 #include "tests/store/fixture.h"
 
+#include "fs/store/check/check.h"
+
 #include <ftw.h>
 #include <stdio.h>
 
@@ -19,12 +21,21 @@ void open_store(struct fixture *fixture)
     OK(store_open(fixture->path, &fixture->options, &fixture->store));
 }
 
+void assert_sound(const struct fixture *fixture)
+{
+    struct check_summary summary;
+
+    OK(check_store(fixture->path, &(struct check_options){.threads = 1}, &summary));
+    assert_int_equal(summary.problems, 0);
+}
+
 void close_store(struct fixture *fixture)
 {
     struct store *store = fixture->store;
 
     fixture->store = NULL;
     OK(store_close(store));
+    assert_sound(fixture);
 }
 
 void reopen(struct fixture *fixture)

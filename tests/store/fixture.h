@@ -33,6 +33,8 @@ int fixture_tear_down(void **state);
 int64_t check_ok(int64_t result, const char *call, const char *file, int line);
 
 void open_store(struct fixture *fixture);
+/* Checks a store that is not open, as fsck does. close_store does that too. */
+void assert_sound(const struct fixture *fixture);
 void close_store(struct fixture *fixture);
 /* Closes the store and opens it with the fixture's options as they are now. */
 void reopen(struct fixture *fixture);

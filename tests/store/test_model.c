@@ -29,6 +29,7 @@ static void disturb(struct fixture *fixture, uint64_t choice, uint64_t settings)
     } else {
         OK(store_sync(fixture->store));
         store_abandon(fixture->store);
+        assert_sound(fixture);
         open_store(fixture);
     }
 }

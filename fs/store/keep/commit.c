@@ -1,6 +1,7 @@
 /* Ordered commits, and checkpoints of the index. */
 #include "fs/store/core.h"
 #include "fs/store/disk/io.h"
+#include "fs/store/disk/witness.h"
 
 #define CHANGES_MIN 8
 #define CHANGES_MAX 200000
@@ -57,6 +58,7 @@ static int seal(struct store *store)
         if (result < 0)
             return result;
         store->saved_state = store->state;
+        commit->sealed = store->state.commit;
         commit->count++;
     }
     journal_seal(store);
@@ -83,9 +85,11 @@ static int flush(struct store *store)
     if (result < 0 && (result = core_write_failed(store, result)) != -EIO &&
         !atomic_exchange(&store->commit.stuck, true))
         core_log(store, LOG_ERR, "%s; changes are refused until there is room", fail_cause(result));
-    if (result == 0)
-        store->commit.stuck = false;
-    return result;
+    if (result < 0)
+        return result;
+    store->commit.stuck = false;
+    witness_write(store->commit.witness, store->seed, store->commit.sealed);
+    return 0;
 }
 
 /* Locked, and with the commit mutex. */

@@ -15,6 +15,8 @@ struct store;
 struct commit {
     pthread_mutex_t mutex;
     atomic_bool stuck; /* the last commit found the disk full, and is still to be written */
+    uint64_t sealed;   /* its number; under the mutex */
+    int witness;
 
     /* Under the store's lock. */
     uint64_t changes;     /* core_changes() at the last commit */

@@ -86,6 +86,8 @@ static int update_vault(struct store *store, enum release_mode mode, size_t spen
     int result = vault_attach(store);
 
     if (result == 0)
+        result = marker_check_claim(store->vault.shelf.dir, &store->marker);
+    if (result == 0)
         result = mode == RELEASE_AT_REST ? ship_all(store) : ship_sealed(store);
     if (result == 0 && (mode != RELEASE_SPENT || spent > 0))
         result = catalog_update(store, mode == RELEASE_AT_REST, ship_all);
