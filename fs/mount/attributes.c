@@ -51,6 +51,9 @@ static unsigned clear_setgid(fuse_req_t request, fuse_ino_t ino, struct stat *va
     if (only_times || store_getattr(store_of(request), ino, &old) < 0 || S_ISDIR(old.st_mode) ||
         !(old.st_mode & S_ISGID) || caller_may_keep_setgid(request, old.st_gid))
         return which;
+    /* chown(-1, -1) is a change of nothing too, and is open to those who cannot write. */
+    if (!which && fuse_req_ctx(request)->uid != old.st_uid && !(old.st_mode & (S_IWGRP | S_IWOTH)))
+        return which;
     values->st_mode = (which & STORE_SET_MODE ? values->st_mode : old.st_mode) & ~(mode_t)S_ISGID;
     return which | STORE_SET_MODE;
 }

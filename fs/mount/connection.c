@@ -3,6 +3,7 @@
 #include "fs/mount/connection.h"
 
 #include "fs/mount/detach.h"
+#include "fs/mount/loop.h"
 #include "fs/mount/notifier.h"
 #include "fs/mount/table.h"
 
@@ -19,12 +20,7 @@
 #include <unistd.h>
 
 #define DEVICE "/dev/fuse"
-/* Started on demand. Writers that wait for the packer each hold one, and must not starve readers.
- */
-#define THREADS_MAX 64
 #define BACKGROUND_REQUESTS 32
-#define WAKE_SIGNAL SIGUSR1
-#define WAKE_INTERVAL_MS 2
 #define QUIET_MS 50
 #define QUIET_ROUNDS_MAX 200
 
@@ -33,8 +29,7 @@ static struct {
     const struct session *session;
     char complaint[FAIL_TEXT_MAX]; /* libfuse's last, until requests are served */
     dev_t device;                  /* 0 until mounted */
-    pthread_t loop;
-    int loop_result;
+    struct loop *loop;
     sem_t news; /* posted after each of the following is set */
     atomic_bool greeted, signalled, ended;
 } connection;
@@ -81,7 +76,7 @@ static void on_init(void *context, struct fuse_conn_info *kernel)
     kernel->want =
         kernel->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
                            FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL |
-                           FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR);
+                           FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR | FUSE_CAP_EXPORT_SUPPORT);
     kernel->max_read = session->options.max_read;
     kernel->max_background = BACKGROUND_REQUESTS;
     session->skips_open = kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT;
@@ -132,20 +127,18 @@ static void on_signal(int number)
 {
     int before = errno;
 
-    if (number != WAKE_SIGNAL)
-        announce(&connection.signalled);
+    (void)number;
+    announce(&connection.signalled);
     errno = before;
 }
 
 static void catch_signals(void)
 {
     const struct sigaction stop = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
-    const struct sigaction wake = {.sa_handler = on_signal};
     struct sigaction before;
 
     sigaction(SIGTERM, &stop, NULL);
     sigaction(SIGINT, &stop, NULL);
-    sigaction(WAKE_SIGNAL, &wake, NULL);
     if (sigaction(SIGHUP, NULL, &before) == 0 && before.sa_handler != SIG_IGN) /* nohup */
         sigaction(SIGHUP, &stop, NULL);
 }
@@ -171,44 +164,28 @@ int connection_mount(struct session *session, const char *dir)
 
 /* ---- Serving ---- */
 
-static void *run_loop(void *argument)
+static void on_ended(void)
 {
-    const struct session *session = argument;
-    struct fuse_loop_config *config = fuse_loop_cfg_create();
-    sigset_t wake;
-
-    sigemptyset(&wake);
-    sigaddset(&wake, WAKE_SIGNAL);
-    pthread_sigmask(SIG_UNBLOCK, &wake, NULL);
-    connection.loop_result = -ENOMEM;
-    if (config) {
-        fuse_loop_cfg_set_max_threads(config, THREADS_MAX);
-        connection.loop_result = fuse_session_loop_mt(session->fuse, config);
-        fuse_loop_cfg_destroy(config);
-    }
     announce(&connection.ended);
-    return NULL;
 }
 
-static int join_loop(void)
+static int stop_loop(void)
 {
-    pthread_join(connection.loop, NULL);
-    if (connection.loop_result < 0)
-        return fail_errno(-connection.loop_result, "the connection to the kernel failed");
-    return 0;
+    int result = loop_stop(connection.loop);
+
+    return result < 0 ? fail_errno(-result, "the connection to the kernel failed") : 0;
 }
 
 int connection_start(struct session *session)
 {
-    int error = pthread_create(&connection.loop, NULL, run_loop, session);
-
-    if (error)
-        return fail_errno(error, "cannot start a thread");
+    connection.loop = loop_start(session->fuse, on_ended);
+    if (!connection.loop)
+        return fail_errno(errno, "cannot start a thread");
     await_either(&connection.greeted, &connection.ended);
     if (connection.greeted)
         return 0;
 
-    int result = join_loop();
+    int result = stop_loop();
     return result < 0 ? result : fail(ENOTCONN, "unmounted before the mount was complete");
 }
 
@@ -257,13 +234,7 @@ int connection_wait(struct session *session)
     notifier_stop(session->notifier);
     if (!connection.ended && find_own_mount(&mount))
         collect_mapped_pages(session, mount.dir);
-    /* The loop looks at its flag only when a signal wakes it, and can miss one. */
-    while (!connection.ended) {
-        fuse_session_exit(session->fuse);
-        pthread_kill(connection.loop, WAKE_SIGNAL);
-        poll(NULL, 0, WAKE_INTERVAL_MS);
-    }
-    return join_loop();
+    return stop_loop();
 }
 
 /*
