@@ -69,10 +69,15 @@ static int import(struct store *store, const struct args *args)
     }
     bool complete = import_tree(meter.mover, source, args_flag(args, "overwrite"));
 
-    if (interrupted())
-        report("interrupted; packing what is copied so far. The same command resumes the import");
+    /* From here on, being killed loses nothing that has been copied. */
+    int result = store_sync(store);
 
-    int result = store_pack(store);
+    if (interrupted()) {
+        report("interrupted; the same command resumes the import");
+        report("packing what is copied so far; Ctrl-C again leaves that for later");
+    }
+    if (result == 0)
+        result = store_pack(store);
 
     meter.stop = true;
     if (metering)

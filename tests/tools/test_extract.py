@@ -86,15 +86,15 @@ class Extract(Case):
         self.assertEqual(theirs["xattrs"], {"user.note": b"kept"})
         self.assertEqual((plain["mode"], plain["xattrs"]), (0o100555, {}))
 
-    def test_each_chunk_is_decoded_once_though_files_are_interleaved(self):
-        # Each file takes every other chunk from one of two originals, which the cache cannot hold.
-        count = 40
-        text = sample_text(CHUNK)
-        blocks = [b"%08d" % i + text[8:] for i in range(count)]
-        files = {"a": b"".join(blocks), "b": b"".join(blocks[::-1]), "c": b"".join(blocks[::3])}
-        self.make_store(files, "--level=fast")
+    def test_each_chunk_is_decoded_once_though_files_share_it_across_the_cache(self):
+        # Taken file by file, "z" would need chunks that "a" has since pushed out of the cache.
+        with self.mounted(store="probe") as mnt:
+            count = self.json("info", mnt)["mount"]["cache_size"] // MIB + 16
+        blocks = [b"%08d" % i * (MIB // 8) for i in range(count)]
+        write_tree(self.dir / "src", {"a": b"".join(blocks), "z": b"".join(blocks[:8])})
+        self.bwtfs("import", "store", "src", "--level=fast")
         summary = self.lines("extract", "store", "out")[0]
-        self.assertEqual(contents(self.dir / "out"), files)
+        self.run_program("diff", "-r", "src", "out")
         self.assertEqual(self.json("info", "store")["chunks"], count)
         self.assertEqual(int(re.search(r"decoding (\d+) chunks", summary)[1]), count)
 
