@@ -73,7 +73,17 @@ Verify every checksum, the index and every chunk's decoded content, and name
 each affected path and range. Without *--repair* it writes nothing.
 
 *--repair*
-	Keep all that can be kept, and say what was lost.
+	Keep all that can be kept, and say what was lost. A lost index is rebuilt
+	from its copy. A file that has lost bytes becomes _NAME_.damaged, with zeros
+	in their place, and what has no name goes to /lost+found. All that a repair
+	replaces is kept in the store's evidence directory.
+
+*--segments* _DIR_
+	Where the segments are. If _STORE_ is missing or empty, *--repair* rebuilds
+	it from _DIR_ alone; the original may then only be read.
+
+*--threads* _N_
+	Threads that decode (default: one for each core).
 
 *--json*
 	Print JSON.
@@ -333,7 +343,7 @@ bwtfs du --sort stored --max-depth 2 store
 
 # SEE ALSO
 
-*mount*(8), *fusermount3*(1), *fsck*(8), *fstab*(5)
+*mount.bwtfs*(8), *mount*(8), *fusermount3*(1), *fsck*(8), *fstab*(5)
 
 The pages in the project's _docs_ directory describe the JSON fields, what
 survives a crash, and the stored format.

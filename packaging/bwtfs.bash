@@ -51,6 +51,7 @@ _bwtfs_value() {
     *:--level) _bwtfs_offer "$4" fast default max ;;
     *:--chunk-size) _bwtfs_offer "$4" 64K 256K 1M 4M 16M ;;
     *:--options) _bwtfs_settings "$2" "$4" ;;
+    *:--segments) _bwtfs_files -d "$4" ;;
     ls:--sort) _bwtfs_offer "$4" name size time none ;;
     du:--sort) _bwtfs_offer "$4" name size stored ratio files none ;;
     esac

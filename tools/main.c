@@ -11,8 +11,6 @@
 #include <errno.h>
 #include <string.h>
 
-#pragma weak cmd_fsck
-
 static const struct command *const commands[] = {
     &cmd_mount,    &cmd_unmount,    &cmd_info,      &cmd_fsck,    &cmd_compact, &cmd_ls,
     &cmd_du,       &cmd_cat,        &cmd_inspect,   &cmd_import,  &cmd_extract, &cmd_analyze,
@@ -26,8 +24,6 @@ static const struct command *find_command(const char *name)
     struct suggestion suggestion = {.typed = name};
 
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
-        if (!commands[i])
-            continue;
         if (strcmp(commands[i]->name, name) == 0)
             return commands[i];
         suggest_consider(&suggestion, commands[i]->name);

@@ -131,7 +131,7 @@ class Case(harness.Case):
             self.skipTest("cannot mount a tmpfs")
         return self.dir / name
 
-    def interrupt_at_progress(self, *args):
+    def interrupt_at_progress(self, *args, status=-signal.SIGINT):
         """Runs bwtfs on a terminal, presses Ctrl-C at its progress line, and returns the screen."""
         screen, terminal = pty.openpty()
         self.addCleanup(os.close, screen)
@@ -160,6 +160,6 @@ class Case(harness.Case):
             if b" left" in shown and not pressed:
                 process.send_signal(signal.SIGINT)
                 pressed = True
-        self.assertEqual(process.wait(harness.TIMEOUT), -signal.SIGINT, shown)
+        self.assertEqual(process.wait(harness.TIMEOUT), status, shown)
         self.assertRegex(shown, rb"\d+%, .* of .*/s, .* left")
         return shown.decode()

@@ -38,8 +38,7 @@ void help_overview(const struct command *const *commands, size_t count)
     output("Usage: bwtfs COMMAND [OPTION...] [OPERAND...]\n\n"
            "A writable directory that is as small as a solid archive.\n\nCommands:\n");
     for (size_t i = 0; i < count; i++)
-        if (commands[i])
-            output("  %-12s%s\n", commands[i]->name, commands[i]->summary);
+        output("  %-12s%s\n", commands[i]->name, commands[i]->summary);
     output("\nExample:\n"
            "  bwtfs mount store mnt && cp -a project mnt/ && bwtfs unmount mnt\n\n"
            "'bwtfs COMMAND --help' describes a command; 'bwtfs --version' gives the version.\n");
