@@ -1,10 +1,8 @@
 /* Handlers for attributes, extended attributes and the figures of the whole filesystem. */
-#include "fs/mount/caller.h"
+#include "fs/mount/privileges.h"
 #include "fs/mount/session.h"
 
 #include <errno.h>
-#include <linux/capability.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define ACCESS_ACL "system.posix_acl_access"
@@ -37,31 +35,11 @@ static unsigned fields_to_set(int valid)
            (valid & FUSE_SET_ATTR_MTIME ? STORE_SET_MTIME : 0U);
 }
 
-/*
- * A write, truncate or chown from outside a file's group clears its setgid bit. The kernel does
- * that for FUSE only if the group may execute the file; otherwise a write is announced by a change
- * of nothing, or of the mode if setuid has to go.
- */
-static unsigned clear_setgid(fuse_req_t request, fuse_ino_t ino, struct stat *values,
-                             unsigned which)
-{
-    bool only_times = which && !(which & ~(unsigned)(STORE_SET_ATIME | STORE_SET_MTIME));
-    struct stat old;
-
-    if (only_times || store_getattr(store_of(request), ino, &old) < 0 || S_ISDIR(old.st_mode) ||
-        !(old.st_mode & S_ISGID) || caller_may_keep_setgid(request, old.st_gid))
-        return which;
-    /* chown(-1, -1) is a change of nothing too, and is open to those who cannot write. */
-    if (!which && fuse_req_ctx(request)->uid != old.st_uid && !(old.st_mode & (S_IWGRP | S_IWOTH)))
-        return which;
-    values->st_mode = (which & STORE_SET_MODE ? values->st_mode : old.st_mode) & ~(mode_t)S_ISGID;
-    return which | STORE_SET_MODE;
-}
-
 static void on_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *values, int valid,
                        struct fuse_file_info *file)
 {
-    unsigned which = clear_setgid(request, ino, values, fields_to_set(valid));
+    unsigned which = fields_to_set(valid);
+    int result = privileges_drop_in_setattr(request, ino, values, &which);
     struct stat st;
 
     (void)file;
@@ -69,7 +47,9 @@ static void on_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *values, 
         values->st_atim.tv_nsec = UTIME_NOW;
     if (valid & FUSE_SET_ATTR_MTIME_NOW)
         values->st_mtim.tv_nsec = UTIME_NOW;
-    reply_attributes(request, store_setattr(store_of(request), ino, values, which, &st), &st);
+    if (result == 0)
+        result = store_setattr(store_of(request), ino, values, which, &st);
+    reply_attributes(request, result, &st);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t ino)
@@ -142,7 +122,7 @@ static size_t hide_trusted(fuse_req_t request, char *list, size_t size)
     for (size_t at = 0, length; at < size; at += length) {
         length = strlen(list + at) + 1;
         if (strncmp(list + at, TRUSTED, strlen(TRUSTED)) != 0 ||
-            caller_is_capable(request, CAP_SYS_ADMIN)) {
+            privileges_may_see_trusted(request)) {
             memmove(list + kept, list + at, length);
             kept += length;
         }
@@ -168,7 +148,7 @@ static void on_setxattr(fuse_req_t request, fuse_ino_t ino, const char *name, co
     int result = check_namespace(name);
 
     if (strcmp(name, ACCESS_ACL) == 0 && store_getattr(store, ino, &st) == 0 &&
-        st.st_mode & S_ISGID && !caller_may_keep_setgid(request, st.st_gid))
+        st.st_mode & S_ISGID && !privileges_may_keep_setgid(request, st.st_gid))
         flags |= STORE_XATTR_DROP_SETGID;
     if (result == 0)
         result = store_setxattr(store, ino, name, value, size, flags);

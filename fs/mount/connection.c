@@ -1,8 +1,8 @@
-/* Mounts through libfuse, agrees on features with the kernel, and runs and ends the request loop.
- */
+/* Mounts through libfuse, runs the request loop, and ends both after an unmount or a signal. */
 #include "fs/mount/connection.h"
 
 #include "fs/mount/detach.h"
+#include "fs/mount/handshake.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/notifier.h"
 #include "fs/mount/table.h"
@@ -20,7 +20,6 @@
 #include <unistd.h>
 
 #define DEVICE "/dev/fuse"
-#define BACKGROUND_REQUESTS 32
 #define QUIET_MS 50
 #define QUIET_ROUNDS_MAX 200
 
@@ -66,21 +65,7 @@ __attribute__((format(printf, 2, 0))) static void on_fuse_message(enum fuse_log_
 
 static void on_init(void *context, struct fuse_conn_info *kernel)
 {
-    struct session *session = context;
-
-    /*
-     * Left out on purpose. With the writeback cache, write errors would come late and times would
-     * be the kernel's. Without ATOMIC_O_TRUNC and HANDLE_KILLPRIV, the kernel sends truncation and
-     * the loss of setuid as changes of attributes. AUTO_INVAL_DATA would drop good cached pages.
-     */
-    kernel->want =
-        kernel->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
-                           FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL |
-                           FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR | FUSE_CAP_EXPORT_SUPPORT);
-    kernel->max_read = session->options.max_read;
-    kernel->max_background = BACKGROUND_REQUESTS;
-    session->skips_open = kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT;
-    session->skips_opendir = kernel->capable & FUSE_CAP_NO_OPENDIR_SUPPORT;
+    handshake_choose(context, kernel);
     announce(&connection.greeted);
 }
 
@@ -178,14 +163,17 @@ static int stop_loop(void)
 
 int connection_start(struct session *session)
 {
+    int result = handshake_prepare(session);
+
+    if (result < 0)
+        return result;
     connection.loop = loop_start(session->fuse, on_ended);
     if (!connection.loop)
         return fail_errno(errno, "cannot start a thread");
     await_either(&connection.greeted, &connection.ended);
     if (connection.greeted)
         return 0;
-
-    int result = stop_loop();
+    result = stop_loop();
     return result < 0 ? result : fail(ENOTCONN, "unmounted before the mount was complete");
 }
 

@@ -2,6 +2,7 @@
  * Handlers for the contents of files. An open file has no state here, and every error is reported
  * by the write or fsync that meets it, so there is no flush or release. The kernel keeps the locks.
  */
+#include "fs/mount/privileges.h"
 #include "fs/mount/session.h"
 
 #include <errno.h>
@@ -63,10 +64,13 @@ static ssize_t write_back(struct session *session, fuse_ino_t ino, uint64_t offs
 static void on_write(fuse_req_t request, fuse_ino_t ino, const char *data, size_t size,
                      off_t offset, struct fuse_file_info *file)
 {
+    ssize_t result;
+
     if (file->writepage)
-        reply_count(request, write_back(session_of(request), ino, (uint64_t)offset, data, size));
-    else
-        reply_count(request, store_write(store_of(request), ino, (uint64_t)offset, data, size));
+        result = write_back(session_of(request), ino, (uint64_t)offset, data, size);
+    else if ((result = privileges_drop_for_write(request, ino)) == 0)
+        result = store_write(store_of(request), ino, (uint64_t)offset, data, size);
+    reply_count(request, result);
 }
 
 static void on_fsync(fuse_req_t request, fuse_ino_t ino, int data_only, struct fuse_file_info *file)
@@ -78,18 +82,25 @@ static void on_fsync(fuse_req_t request, fuse_ino_t ino, int data_only, struct f
 static void on_fallocate(fuse_req_t request, fuse_ino_t ino, int mode, off_t offset, off_t length,
                          struct fuse_file_info *file)
 {
+    int result = privileges_drop_for_write(request, ino);
+
     (void)file;
-    reply_status(request,
-                 store_allocate(store_of(request), ino, mode, (uint64_t)offset, (uint64_t)length));
+    if (result == 0)
+        result = store_allocate(store_of(request), ino, mode, (uint64_t)offset, (uint64_t)length);
+    reply_status(request, result);
 }
 
 static void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_offset,
                                struct fuse_file_info *from_file, fuse_ino_t to, off_t to_offset,
                                struct fuse_file_info *to_file, size_t size, int flags)
 {
+    ssize_t result = privileges_drop_for_write(request, to);
+
     (void)from_file, (void)to_file, (void)flags;
-    reply_count(request, store_clone(store_of(request), from, (uint64_t)from_offset, to,
-                                     (uint64_t)to_offset, size < COPY_MAX ? size : COPY_MAX));
+    if (result == 0)
+        result = store_clone(store_of(request), from, (uint64_t)from_offset, to,
+                             (uint64_t)to_offset, size < COPY_MAX ? size : COPY_MAX);
+    reply_count(request, result);
 }
 
 static void on_lseek(fuse_req_t request, fuse_ino_t ino, off_t offset, int whence,

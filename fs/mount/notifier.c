@@ -7,7 +7,6 @@
 #include <stdlib.h>
 
 #define FIRST_ROOM 256
-#define ATTRIBUTES_ONLY (-1) /* as an offset: the cached contents stay */
 
 struct notifier {
     struct fuse_session *fuse;

@@ -13,6 +13,8 @@
 
 /* Every change passes through the kernel, so what it has cached stays true. */
 #define CACHE_SECONDS (365.0 * 24 * 60 * 60)
+/* As the offset from which the kernel is to drop an inode's cached contents: none of them. */
+#define ATTRIBUTES_ONLY (-1)
 
 /* The compaction that a command has asked for; there is at most one. */
 struct compaction_state {

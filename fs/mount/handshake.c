@@ -1,0 +1,56 @@
+/*
+ * Chooses the kernel's features. Left out on purpose: with the writeback cache, write errors would
+ * come late and times would be the kernel's; without ATOMIC_O_TRUNC, an open needs no request;
+ * AUTO_INVAL_DATA would drop good cached pages.
+ */
+#include "fs/mount/handshake.h"
+
+#include <linux/fuse.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#define BACKGROUND_REQUESTS 32
+
+/* This thread's next reply is the one to `init`. */
+static _Thread_local bool greeting;
+
+void handshake_choose(struct session *session, struct fuse_conn_info *kernel)
+{
+    kernel->want =
+        kernel->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
+                           FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL |
+                           FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR | FUSE_CAP_EXPORT_SUPPORT);
+    kernel->max_read = session->options.max_read;
+    kernel->max_background = BACKGROUND_REQUESTS;
+    session->skips_open = kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT;
+    session->skips_opendir = kernel->capable & FUSE_CAP_NO_OPENDIR_SUPPORT;
+    greeting = true;
+}
+
+/*
+ * Unless the daemon promises to clear setuid and setgid itself (privileges.h), the kernel asks for
+ * an attribute before every write. libfuse 3.14 cannot make that promise, so it is added to the
+ * reply on its way out. A kernel that does not know the flag ignores it.
+ */
+static ssize_t send_reply(int fd, struct iovec *parts, int count, void *context)
+{
+    (void)context;
+    if (greeting && count == 2 && parts[1].iov_len >= FUSE_COMPAT_22_INIT_OUT_SIZE)
+        ((struct fuse_init_out *)parts[1].iov_base)->flags |= FUSE_HANDLE_KILLPRIV_V2;
+    greeting = false;
+    return writev(fd, parts, count);
+}
+
+static ssize_t receive_request(int fd, void *buffer, size_t size, void *context)
+{
+    (void)context;
+    return read(fd, buffer, size);
+}
+
+int handshake_prepare(const struct session *session)
+{
+    const struct fuse_custom_io io = {.writev = send_reply, .read = receive_request};
+    int result = fuse_session_custom_io(session->fuse, &io, fuse_session_fd(session->fuse));
+
+    return result < 0 ? fail_errno(-result, "cannot set up FUSE") : 0;
+}
