@@ -5,6 +5,7 @@
 #include <inttypes.h>
 
 #define ENTRY_OVERHEAD 128
+#define SLOTS_MAX 65536
 
 struct entry {
     struct cache_link link; /* first, so that a link is its entry */
@@ -35,11 +36,16 @@ static void unlink_entry(struct entry *entry)
     entry->link.newer->older = entry->link.older;
 }
 
+static uint64_t footprint(const struct cache *cache, const struct entry *entry)
+{
+    return slots_footprint(&cache->slots, entry->content, entry->size) + ENTRY_OVERHEAD;
+}
+
 static void free_entry(struct cache *cache, struct entry *entry)
 {
     map_remove(&cache->entries, entry->chunk);
-    cache->bytes -= entry->content ? entry->size + ENTRY_OVERHEAD : 0;
-    free(entry->content);
+    cache->bytes -= entry->content ? footprint(cache, entry) : 0;
+    slots_give_back(&cache->slots, entry->content);
     free(entry);
 }
 
@@ -63,6 +69,7 @@ void cache_destroy(struct cache *cache)
 {
     shrink(cache, 0, false);
     map_clear(&cache->entries);
+    slots_destroy(&cache->slots);
     while (cache->idle) {
         struct cache_decoder *decoder = cache->idle;
         cache->idle = decoder->next;
@@ -88,6 +95,21 @@ static struct cache_decoder *take_decoder(struct store *store)
     return decoder;
 }
 
+static uint8_t *take_buffer(struct store *store, uint32_t size)
+{
+    const struct store_options *options = &store->options;
+    struct slots *slots = &store->cache.slots;
+    uint64_t count = options->cache_size / options->chunk_size + options->threads + 2;
+
+    pthread_mutex_lock(&store->cache.mutex);
+    if (slots->slot_size == 0)
+        slots_init(slots, options->chunk_size, (size_t)min64(count, SLOTS_MAX));
+    uint8_t *buffer = slots_take(slots, size);
+    pthread_mutex_unlock(&store->cache.mutex);
+    return buffer;
+}
+
+/* `*content` is the caller's, whatever this returns. */
 static int decode(struct store *store, struct cache_decoder *decoder, uint64_t id,
                   uint8_t **content, uint32_t *size)
 {
@@ -100,15 +122,13 @@ static int decode(struct store *store, struct cache_decoder *decoder, uint64_t i
     if (!decoder->context)
         decoder->context = bwc_context_new();
     *size = chunk.content;
-    *content = decoder->context ? malloc(chunk.content) : NULL;
+    *content = decoder->context ? take_buffer(store, chunk.content) : NULL;
     if (!*content)
         return -ENOMEM;
     bwc_status status = bwc_decode(decoder->context, decoder->record.items + RECORD_HEADER_SIZE,
                                    chunk.stored - RECORD_HEADER_SIZE, *content, *size, &decoded);
     if (status == BWC_OK && decoded == chunk.content)
         return 0;
-    free(*content);
-    *content = NULL;
     return fail(status == BWC_E_MEMORY ? ENOMEM : EIO, "cannot decode chunk %" PRIu64 ": %s", id,
                 bwc_status_text(status == BWC_OK ? BWC_E_CORRUPT : status));
 }
@@ -139,12 +159,13 @@ static int load(struct store *store, uint64_t chunk, struct entry **out)
     }
     pthread_cond_broadcast(&cache->changed);
     if (result < 0) {
+        slots_give_back(&cache->slots, content);
         free_entry(cache, entry);
         return result;
     }
     entry->content = content;
     entry->size = size;
-    cache->bytes += size + ENTRY_OVERHEAD;
+    cache->bytes += footprint(cache, entry);
     cache->decoded++;
     *out = entry;
     return 0;

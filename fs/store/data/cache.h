@@ -7,6 +7,7 @@
 
 #include "fs/store/base/list.h"
 #include "fs/store/base/map.h"
+#include "fs/store/base/slots.h"
 #include "fs/store/store.h"
 
 #include <pthread.h>
@@ -20,6 +21,7 @@ struct cache {
     pthread_cond_t changed;
     struct map entries;     /* by chunk */
     struct cache_link ring; /* of the entries that nobody is using */
+    struct slots slots;
     uint64_t bytes;
     struct cache_decoder *idle;
     unsigned decoders;

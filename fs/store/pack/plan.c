@@ -3,7 +3,7 @@
 
 #include "fs/store/core.h"
 
-#define CHUNKS_PER_THREAD 16
+#define CHUNKS_PER_THREAD 32
 #define TASKS_MAX 32768
 #define BATCH 256
 
