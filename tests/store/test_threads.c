@@ -129,6 +129,22 @@ static void only_sequential_reads_prefetch(void **state)
     free((void *)reader.text);
 }
 
+static void a_file_larger_than_the_cache_does_not_flush_it(void **state)
+{
+    struct fixture *fixture = *state;
+    uint64_t small = put_file(fixture, "small", (const uint8_t *)"bytes", 5);
+
+    OK(store_pack(fixture->store));
+    fixture->options.cache_size = 32 * CHUNK;
+    struct reader reader = store_large_file(fixture, 64);
+    assert_content(fixture, small, (const uint8_t *)"bytes", 5);
+    read_in_order(&reader);
+    uint64_t misses = info_of(fixture).cache_misses;
+    assert_content(fixture, small, (const uint8_t *)"bytes", 5);
+    assert_int_equal(info_of(fixture).cache_misses, misses);
+    free((void *)reader.text);
+}
+
 static bool is_packed(const struct store_info *info)
 {
     return info->backlog_bytes == 0 && info->chunks > 0;
@@ -158,6 +174,7 @@ int main(void)
         STORE_TEST(users_and_compaction_do_not_disturb_each_other),
         STORE_TEST(readers_of_one_chunk_decode_it_once),
         STORE_TEST(only_sequential_reads_prefetch),
+        STORE_TEST(a_file_larger_than_the_cache_does_not_flush_it),
         STORE_TEST(a_quiet_store_packs_and_shrinks_by_itself),
     };
 

@@ -35,7 +35,7 @@ void cache_destroy(struct cache *cache);
 int cache_read(struct store *store, uint64_t chunk, uint64_t start, uint8_t *out, uint32_t size);
 /* Decodes a chunk unless it is there already. */
 void cache_warm(struct store *store, uint64_t chunk);
-/* Frees the memory of a chunk that has been deleted. */
+/* Frees the memory of a chunk that will not be read again, unless it is in use. */
 void cache_discard(struct store *store, uint64_t chunk);
 
 void cache_report(struct store *store, struct store_info *info);

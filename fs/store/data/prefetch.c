@@ -86,7 +86,25 @@ static struct prefetch_stream *stream_for(struct prefetch *prefetch, uint64_t in
     return stream;
 }
 
-static void follow_stream(struct store *store, uint64_t ino, uint64_t from, uint64_t to)
+/*
+ * A file larger than the cache would push all else out of it, and gain nothing: its start would be
+ * gone before it is read again. So it gives up each chunk of its own once that is well behind.
+ */
+static void drop_behind(struct store *store, uint64_t ino, uint64_t from)
+{
+    uint64_t behind = 2 * (uint64_t)store->options.chunk_size + STREAM_SLACK;
+    struct extent extent;
+    struct chunk chunk;
+
+    if (from >= behind && extent_find(store, ino, from - behind, from, &extent, 1) &&
+        extent_end(&extent) + STREAM_SLACK < from && !extent_is_staged(&extent) &&
+        chunks_load(store, (uint64_t)extent.source, &chunk) && !chunk.shared &&
+        chunk.content == extent.length)
+        cache_discard(store, chunk.id);
+}
+
+static void follow_stream(struct store *store, uint64_t ino, uint64_t from, uint64_t to,
+                          uint64_t file_size)
 {
     struct prefetch_stream *stream = stream_for(&store->prefetch, ino, from);
     bool proven = stream->run >= STREAM_RUN_MIN || (from == 0 && to >= STREAM_RUN_MIN / 2);
@@ -97,6 +115,8 @@ static void follow_stream(struct store *store, uint64_t ino, uint64_t from, uint
     stream->next = max64(stream->next, to);
     if (!proven || stream->fetched >= goal)
         return;
+    if (file_size > store->options.cache_size)
+        drop_behind(store, ino, from);
 
     size_t count = extent_find(store, ino, max64(stream->fetched, to), goal, found, DEPTH_MAX);
     for (size_t i = 0; i < count; i++)
@@ -133,7 +153,7 @@ void prefetch_note_read(struct store *store, const struct extent *first, uint64_
     if (depth_of(store) == 0)
         return;
     if (file_size > extent_end(first) || first->offset > 0)
-        follow_stream(store, first->ino, from, to);
+        follow_stream(store, first->ino, from, to, file_size);
     if (from == 0 && !extent_is_staged(first) && first->ino != store->prefetch.walk_ino)
         follow_walk(store, first->ino, (uint64_t)first->source);
 }
