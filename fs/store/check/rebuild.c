@@ -32,11 +32,9 @@ static int make_directories(struct check *check, const char *path)
     if (check->dir < 0) {
         check->dir = create_directory(path, &(struct store_options){.create = true});
         result = check->dir < 0 ? check->dir : marker_lock(check->dir, false);
-        int parent = result < 0 ? -1 : io_open_dir(check->dir, "..");
-        if (parent >= 0)
-            result = io_sync_dir(parent);
-        io_close(&parent);
     }
+    if (result == 0 && check->takes_over)
+        result = create_sync_name(check->dir);
     if (result == 0)
         result = make_part(check, STAGING_DIR, &check->staging);
     return result < 0 ? result : make_part(check, SEGMENTS_DIR, &check->segments);

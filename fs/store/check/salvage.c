@@ -29,6 +29,15 @@ static const struct {
     [TABLE_SEGMENTS] = SCANS("segments", "id", "id", "id DESC"),
 };
 
+/* Reading converts any value to the type that is asked for, but searching does not. */
+static const char mistyped_sql[] =
+    "SELECT 1 FROM names "
+    "WHERE (typeof(dir), typeof(slot), typeof(name)) != ('integer', 'integer', 'blob') "
+    "UNION ALL SELECT 1 FROM extents "
+    "WHERE (typeof(ino), typeof(off), typeof(source)) != ('integer', 'integer', 'integer') "
+    "UNION ALL SELECT 1 FROM xattrs WHERE (typeof(ino), typeof(name)) != ('integer', 'blob') "
+    "UNION ALL SELECT 1 FROM chunks WHERE typeof(segment) != 'integer'";
+
 struct reading {
     struct check *check;
     struct index *index;
@@ -97,6 +106,8 @@ static void verify_structure(struct reading *reading)
         }
     }
     index_done(query);
+    if (index_find(reading->index, mistyped_sql, NULL, NULL))
+        found(reading->check, CHECK_INDEX, "the index has a key of the wrong type");
     got_through(reading);
 }
 

@@ -20,6 +20,7 @@ struct scanning {
 
     const struct segment_file *file;
     int fd;
+    bool saw_junk;   /* more than the zeros of a punched hole, since the last record */
     uint64_t effort; /* bytes that may still be hashed for what turns out not to be a record */
 };
 
@@ -40,6 +41,13 @@ static void read_what_is_there(struct scanning *scanning, uint8_t *out, size_t s
     }
 }
 
+static bool is_same_record(const struct chunk *a, const struct chunk *b)
+{
+    return a->segment == b->segment && a->position == b->position && a->stored == b->stored &&
+           a->content == b->content && a->checksum == b->checksum;
+}
+
+/* A chunk's id is never used again, so any record that has it and is whole has the right bytes. */
 static void adopt(struct scanning *scanning, const struct chunk *row)
 {
     struct check *check = scanning->check;
@@ -49,8 +57,7 @@ static void adopt(struct scanning *scanning, const struct chunk *row)
     if (!known && !map_find(&scanning->seen, row->id)) {
         check_keep(check, map_add(&scanning->seen, row->id) ? 0 : -ENOMEM);
         CHECK_PUSH(check, &scanning->fresh, (struct known_chunk){.row = *row});
-    } else if (known && known->health == CHUNK_BAD && known->row.checksum == row->checksum &&
-               (known->row.segment != row->segment || known->row.position != row->position)) {
+    } else if (known && known->health == CHUNK_BAD && !is_same_record(&known->row, row)) {
         shelf_name(scanning->file->shelf, row->segment, name);
         found(check, CHECK_STORAGE, "chunk %" PRIu64 " is found whole in %s", row->id, name);
         *known = (struct known_chunk){.row = *row};
@@ -100,15 +107,33 @@ static uint64_t find_magic(struct scanning *scanning, uint64_t at)
     read_what_is_there(scanning, scanning->window, size, at);
     const uint8_t *magic = memmem(scanning->window, size, RECORD_MAGIC, RECORD_MAGIC_SIZE);
     scanning->effort = excess(scanning->effort, magic ? SECTOR_SIZE : 0);
+    scanning->saw_junk |= magic ? !all_zero(scanning->window, (size_t)(magic - scanning->window))
+                                : !all_zero(scanning->window, size);
     if (magic)
         return at + (uint64_t)(magic - scanning->window);
     return at + (size < WINDOW_SIZE ? size : size - RECORD_MAGIC_SIZE);
+}
+
+/* Without the index, this is all that can be known of a damaged record. */
+static void keep_junk(struct scanning *scanning, uint64_t from, uint64_t to)
+{
+    const struct segment_file *file = scanning->file;
+    struct check *check = scanning->check;
+
+    if (scanning->saw_junk && !check->from_index) {
+        found(check, CHECK_STORAGE, "%s",
+              fail_cause(shelf_read_failed(file->shelf, file->id, from, -EBADMSG)));
+        CHECK_PUSH(check, &check->exhibits,
+                   (struct exhibit){file->shelf, file->id, from, to - from});
+    }
+    scanning->saw_junk = false;
 }
 
 static void scan_file(struct scanning *scanning, uint64_t done, uint64_t total)
 {
     const struct segment_file *file = scanning->file;
     uint64_t end = min64(file->length, UINT32_MAX);
+    uint64_t explained = 0;
 
     scanning->effort = EFFORT_FACTOR * (end + record_size_max());
     scanning->fd = shelf_open(file->shelf, file->id, O_RDONLY);
@@ -117,8 +142,13 @@ static void scan_file(struct scanning *scanning, uint64_t done, uint64_t total)
     for (uint64_t at = 0; scanning->fd >= 0 && at < end && scanning->effort > 0 &&
                           check_goes_on(scanning->check, done + at, total);) {
         uint32_t size = try_record(scanning, at);
+        if (size > 0) {
+            keep_junk(scanning, explained, at);
+            explained = at + size;
+        }
         at = size ? at + size : find_magic(scanning, at + 1);
     }
+    keep_junk(scanning, explained, end);
     io_close(&scanning->fd);
 }
 
@@ -146,13 +176,16 @@ static void report_bad_chunks(struct check *check)
     map_clear(&told);
 }
 
-static bool is_needed(const struct check *check)
+static bool is_needed(struct check *check)
 {
     for (size_t i = 0; i < check->model.ranges.count; i++) {
         const struct extent *extent = &check->model.ranges.items[i].extent;
         const struct known_chunk *chunk = verify_find(check, (uint64_t)extent->source);
-        if (!extent_is_staged(extent) && (!chunk || chunk->health == CHUNK_BAD))
-            return true;
+        if (extent_is_staged(extent) || (chunk && chunk->health != CHUNK_BAD))
+            continue;
+        if (!chunk && check->from_index)
+            found(check, CHECK_INDEX, "chunk %" PRId64 " is not in the index", extent->source);
+        return true;
     }
     return check->incomplete;
 }
