@@ -1,0 +1,55 @@
+/* A small store with one of everything, for tests to damage, check and repair. */
+#ifndef TESTS_CHECK_SAMPLE_H
+#define TESTS_CHECK_SAMPLE_H
+
+#include "fs/store/check/check.h"
+#include "tests/check/view.h"
+#include "tests/store/fixture.h"
+
+#define BIG_SIZE (4 * CHUNK) /* of /big, which is new_noise(BIG_SIZE, 1) */
+
+/* Fills the open store with /big, /docs/link, /docs/twin and `files` of /docs/noteNNNNNN. */
+void sample_fill(struct fixture *fixture, unsigned files);
+/* Makes changes that are committed, but not packed or in the catalog. */
+void sample_change(struct fixture *fixture);
+void sample_kill(struct fixture *fixture);
+
+/* For the tests here, which may leave the store closed or broken. */
+int sample_tear_down(void **state);
+#define CHECK_TEST(test) cmocka_unit_test_setup_teardown(test, fixture_set_up, sample_tear_down)
+
+/* The files of a closed store, to put back later. */
+struct saved_file {
+    char path[PATH_MAX];
+    uint8_t *bytes;
+    size_t size;
+};
+
+struct backup LIST_OF(struct saved_file);
+
+struct backup backup_take(const struct fixture *fixture);
+void backup_restore(const struct fixture *fixture, const struct backup *backup);
+/* Whether the store's files are still exactly these. */
+bool backup_matches(const struct fixture *fixture, const struct backup *backup);
+/* The `number`th file, counted from 0 in order of name, whose path ends with `ending`. */
+struct saved_file *backup_find(const struct backup *backup, const char *ending, size_t number);
+void backup_free(struct backup *backup);
+
+void write_whole(const char *path, const uint8_t *bytes, size_t size);
+void flip_bit(const struct saved_file *file, size_t bit);
+
+struct outcome {
+    int result;
+    struct check_summary summary;
+    char *text; /* a line for each finding: "PATH: MESSAGE -> NEW_PATH" */
+};
+
+/* Its text lasts until the next call. */
+struct outcome run_check(const struct fixture *fixture, bool repair);
+void assert_says(struct outcome outcome, const char *words);
+void assert_clean(const struct fixture *fixture);
+
+/* Of the closed store. It has no sights if the store cannot be opened. */
+struct view view_closed(const struct fixture *fixture);
+
+#endif

@@ -1,0 +1,184 @@
+/*
+ * Every file of a store is damaged in every way, and each time the same must hold: no wrong byte,
+ * name or attribute is read; fsck notices; and a repair names all that it cannot bring back.
+ * `test_damage N` is a soak, with N times as many bits flipped.
+ */
+#include "tests/check/quick.h"
+#include "tests/check/sample.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+#define FLIPS_PER_FILE 6
+#define PAGE 4096
+#define FILES 300
+
+static size_t effort = 1;
+
+struct trial {
+    struct fixture *fixture;
+    struct backup backup;
+    struct view truth;
+    bool crashed;
+    char what[PATH_MAX + 64];
+};
+
+static bool ends_with(const char *text, const char *ending)
+{
+    return strcmp(text + excess(strlen(text), strlen(ending)), ending) == 0;
+}
+
+static void require(const struct trial *trial, bool holds, const char *what, const char *detail)
+{
+    if (!holds)
+        print_error("after %s: %s: %s\n", trial->what, what, detail);
+    assert_true(holds);
+}
+
+/* Returns whether all is as it was. */
+static bool assert_nothing_wrong_is_read(const struct trial *trial)
+{
+    struct view view = view_closed(trial->fixture);
+    bool whole = view.count == trial->truth.count;
+    bool any_error = view.count == 0;
+
+    for (size_t i = 0; i < view.count; i++) {
+        const struct sight *sight = &view.items[i];
+        require(trial,
+                sight->error == -EIO || sight_is_same(sight, view_find(&trial->truth, sight->path)),
+                "read wrongly", sight->path);
+        any_error |= sight->error != 0;
+    }
+    require(trial, whole || any_error, "names", "missing without an error");
+    LIST_FREE(&view);
+    return !any_error;
+}
+
+static bool is_named(const char *text, const char *path)
+{
+    char line[VIEW_PATH_MAX + 4];
+
+    (void)snprintf(line, sizeof line, "\n%s: ", *path ? path : "/");
+    return strstr(text, line) || strncmp(text, line + 1, strlen(line + 1)) == 0;
+}
+
+static bool parent_is_named(const char *text, const char *path)
+{
+    char parent[VIEW_PATH_MAX];
+
+    (void)snprintf(parent, sizeof parent, "%.*s", (int)(strrchr(path, '/') - path), path);
+    return is_named(text, parent);
+}
+
+static void assert_losses_are_named(const struct trial *trial, const char *text, bool loses_nothing)
+{
+    struct view view = view_closed(trial->fixture);
+    bool rolled_back = trial->crashed && (strstr(text, "after that are lost") ||
+                                          strstr(text, "its log is damaged or lost"));
+
+    require(trial, view.count > 0, "the repaired store", "cannot be opened");
+    for (size_t i = 0; i < trial->truth.count && !rolled_back; i++) {
+        const struct sight *then = &trial->truth.items[i];
+        const struct sight *now = view_find(&view, then->path);
+        if (sight_is_same(then, now))
+            continue;
+        require(trial, !loses_nothing, "lost without need", then->path);
+        require(trial, !now || now->content == then->content, "wrong bytes", then->path);
+        require(trial,
+                !*then->path || is_named(text, then->path) ||
+                    (!now && parent_is_named(text, then->path)),
+                "changed without a word", then->path);
+    }
+    for (size_t i = 0; i < view.count; i++)
+        require(trial, view.items[i].error == 0, "unreadable after repair", view.items[i].path);
+    LIST_FREE(&view);
+}
+
+/* Judges the damage that has just been done, and undoes it. */
+static void judge(struct trial *trial, const struct saved_file *file)
+{
+    bool holds_data = ends_with(file->path, ".seg") || ends_with(file->path, ".stage");
+    bool is_index = strstr(file->path, "/index.db") != NULL;
+    bool whole = assert_nothing_wrong_is_read(trial);
+    struct outcome outcome = run_check(trial->fixture, true);
+    char *text = strdup(outcome.text);
+
+    require(trial, outcome.result == 0, "the repair failed", text);
+    require(trial,
+            outcome.summary.repaired ||
+                (whole && (trial->crashed || ends_with(file->path, "commit"))),
+            "fsck", "noticed nothing");
+    require(trial, !*run_check(trial->fixture, false).text, "not clean after", text);
+    assert_losses_are_named(trial, text, !holds_data && !(is_index && trial->crashed));
+    free(text);
+    backup_restore(trial->fixture, &trial->backup);
+}
+
+static void damage_file(struct trial *trial, const struct saved_file *file, uint64_t *seed)
+{
+    size_t flips =
+        effort * max64(FLIPS_PER_FILE, strstr(file->path, "/index.db") ? file->size / PAGE : 0);
+    size_t stretch = file->size * 8 / flips;
+
+    for (size_t i = 0; i < flips; i++) {
+        size_t bit = i * file->size * 8 / flips + (size_t)(next_random(seed) % max64(stretch, 1));
+        (void)snprintf(trial->what, sizeof trial->what, "flipping bit %zu of %s", bit, file->path);
+        flip_bit(file, bit);
+        judge(trial, file);
+    }
+    const size_t lengths[] = {0, file->size / 2, file->size - 1};
+    for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+        (void)snprintf(trial->what, sizeof trial->what, "cutting %s to %zu", file->path,
+                       lengths[i]);
+        write_whole(file->path, file->bytes, lengths[i]);
+        judge(trial, file);
+    }
+    if (ends_with(file->path, "store/segments/bwtfs.segments"))
+        return; /* a missing copy of the marker is simply made again */
+    (void)snprintf(trial->what, sizeof trial->what, "deleting %s", file->path);
+    assert_int_equal(unlink(file->path), 0);
+    judge(trial, file);
+}
+
+static void damage_each_file(struct fixture *fixture, bool crashed)
+{
+    struct trial trial = {fixture, backup_take(fixture), view_closed(fixture), crashed, ""};
+    uint64_t seed = effort;
+
+    assert_clean(fixture);
+    assert_true(trial.truth.count > 5);
+    for (size_t i = 0; i < trial.backup.count; i++) {
+        const struct saved_file *file = &trial.backup.items[i];
+        if (file->size > 0 && !ends_with(file->path, "reserve"))
+            damage_file(&trial, file, &seed);
+    }
+    backup_free(&trial.backup);
+    LIST_FREE(&trial.truth);
+}
+
+static void any_damage_to_a_closed_store_is_found_and_only_damaged_data_is_lost(void **state)
+{
+    sample_fill(*state, FILES);
+    damage_each_file(*state, false);
+}
+
+static void any_damage_after_a_crash_is_harmless_or_reported(void **state)
+{
+    sample_fill(*state, FILES);
+    open_store(*state);
+    sample_change(*state);
+    sample_kill(*state);
+    damage_each_file(*state, true);
+}
+
+int main(int argc, char **argv)
+{
+    const struct CMUnitTest tests[] = {
+        CHECK_TEST(any_damage_to_a_closed_store_is_found_and_only_damaged_data_is_lost),
+        CHECK_TEST(any_damage_after_a_crash_is_harmless_or_reported),
+    };
+
+    effort = argc > 1 ? max64(strtoul(argv[1], NULL, 10), 1) : 1;
+    quick_start();
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,120 @@
+"""The fsck command: its output, exit codes and manners."""
+
+import fcntl
+import json
+import os
+import shutil
+
+import harness
+import offline
+from harness import sample_noise, sample_text, snapshot
+from offline import CHUNK
+
+NOISE = sample_noise(3 * CHUNK)
+
+
+class Fsck(offline.Case):
+    def fsck(self, *args, status):
+        return self.bwtfs("fsck", *args, status=status).stdout.decode()
+
+    def test_a_sound_store_is_clean_and_quiet_in_a_pipe(self):
+        self.make_store({"a/noise": NOISE, "b": b"text"})
+        done = self.bwtfs("fsck", "store", "--repair")
+        self.assertRegex(done.stdout, rb"^store: clean; 2 files, 2 directories, .* chunks\n$")
+        self.assertEqual(done.stderr, b"")
+        report = self.json("fsck", "store")
+        self.assertEqual((report["status"], report["problems"]), ("clean", []))
+        self.assertEqual(report["content_bytes"], len(NOISE) + 4)
+
+    def test_damage_is_named_by_path_and_range_and_then_repaired(self):
+        self.make_store({"a/noise": NOISE, "b": b"text"})
+        self.damage(NOISE[CHUNK + 10 : CHUNK + 50])
+        self.assertIn("/a/noise: bytes 65536 to 131071 are lost\n", self.fsck("store", status=4))
+        report = json.loads(self.fsck("store", "--json", status=4))
+        data = [found for found in report["problems"] if found["kind"] == "data"]
+        ranges = [(found["path"], found["offset"], found["length"]) for found in data]
+        self.assertEqual(ranges, [("/a/noise", CHUNK, CHUNK)])
+        self.assertEqual((report["status"], report["lost_bytes"]), ("damaged", CHUNK))
+
+        said = self.fsck("--repair", "store", status=1)
+        self.assertIn("kept with zeros there as /a/noise.damaged", said)
+        self.assertIn("/a/noise: ", (self.dir / "store/evidence/1/report.txt").read_text())
+        self.fsck("store", status=0)
+        kept = self.bwtfs("cat", "store", "a/noise.damaged").stdout
+        self.assertEqual(kept, NOISE[:CHUNK] + bytes(CHUNK) + NOISE[2 * CHUNK :])
+
+    def test_odd_names_stay_harmless_and_recoverable(self):
+        name = b"esc\x1b[2J\n\xff"
+        self.make_store({os.fsdecode(name): NOISE})
+        self.damage(NOISE[10:50])
+        report = json.loads(self.fsck("store", "--json", status=4))
+        self.assertEqual(bytes.fromhex(report["problems"][-1]["path_hex"]), b"/" + name)
+        self.assertIn(r"/esc\x1b[2J\n\xff: ", self.fsck("--repair", "store", status=1))
+        self.assertNotIn(b"\x1b", (self.dir / "store/evidence/1/report.txt").read_bytes())
+
+    def test_a_deleted_index_comes_back_with_every_name_attribute_and_byte(self):
+        source = self.varied_tree()
+        self.bwtfs("import", "store", "src")
+        (self.dir / "store/index.db").unlink()
+        self.assertIn("the index is missing", self.complaint("ls", "store"))
+        self.assertRegex(self.fsck("--repair", "store", status=1), r"as of \d{4}-\d\d-\d\d \d\d:")
+        self.bwtfs("extract", "store", "out")
+        self.assertEqual(snapshot(self.dir / "out"), snapshot(source))
+
+    def test_a_store_is_rebuilt_from_its_segments_alone(self):
+        source = self.varied_tree()
+        (self.dir / "vault").mkdir()
+        self.bwtfs("import", "outside", "src", "-o", "segments=vault")
+        self.bwtfs("import", "inside", "src")
+        for store, segments in [("outside", "vault"), ("inside", "inside/segments")]:
+            with self.subTest(store):
+                shutil.move(self.dir / segments, self.dir / f"{store}.moved")
+                shutil.rmtree(self.dir / store)
+                self.fsck("--repair", "--segments", f"{store}.moved", f"{store}.new", status=1)
+                self.fsck(f"{store}.new", status=0)
+                self.bwtfs("extract", f"{store}.new", f"{store}.out")
+                self.assertEqual(snapshot(self.dir / f"{store}.out"), snapshot(source))
+
+    def test_what_is_no_store_is_refused_and_left_alone(self):
+        self.make_store({"file": b"x"})
+        (self.dir / "empty").mkdir()
+        before = snapshot(self.dir)
+        for args, cause in [
+            (["missing"], "No such file"),
+            (["empty"], "not a bwtfs store"),
+            (["src"], "not a bwtfs store"),
+            (["src/file"], "Not a directory"),
+            (["src", "--segments", "store/segments"], "not empty"),
+            (["new", "--segments", "empty"], "bwtfs.segments"),
+            (["new", "--segments", "missing"], "No such file"),
+            (["store", "--segments", "empty"], "keeps its segments inside"),
+        ]:
+            with self.subTest(args):
+                self.assertIn(cause, self.complaint("fsck", "--repair", *args, status=8))
+        self.assertEqual(snapshot(self.dir), before)
+
+    def test_wrong_usage_gives_16(self):
+        for args in [[], ["a", "b"], ["store", "--repiar"], ["store", "--threads=0"]]:
+            self.bwtfs("fsck", *args, status=16)
+
+    def test_a_mounted_store_is_refused_with_its_mount_point(self):
+        with self.mounted() as point:
+            self.assertIn(f"mounted at {point}", self.complaint("fsck", "store", status=8))
+
+    def test_a_check_shares_the_store_with_readers(self):
+        self.make_store({"file": b"x"})
+        reader = os.open(self.dir / "store", os.O_RDONLY)
+        self.addCleanup(os.close, reader)
+        fcntl.flock(reader, fcntl.LOCK_SH)
+        self.fsck("store", status=0)
+
+    def test_ctrl_c_at_the_progress_line_cancels_a_repair_and_changes_nothing(self):
+        self.make_store({"text": sample_text(offline.MIB)}, "-o", "level=max")
+        (self.dir / "store/bwtfs.store").unlink()
+        before = snapshot(self.dir / "store")
+        self.interrupt_at_progress("fsck", "--repair", "--threads=1", "store", status=4 + 32)
+        self.assertEqual(snapshot(self.dir / "store"), before)
+
+
+if __name__ == "__main__":
+    harness.main()

@@ -1,0 +1,33 @@
+"""Small ext4 disks on loop devices, and daemons in the foreground."""
+
+import os
+
+import harness
+
+
+class Case(harness.Case):
+    def make_disk(self, name, size):
+        """Makes NAME.img and mounts it at NAME."""
+        self.require_root()
+        self.require_program("mkfs.ext4")
+        with open(self.dir / f"{name}.img", "wb") as image:
+            image.truncate(size)
+        self.run_program("mkfs.ext4", "-q", f"{name}.img")
+        return self.mount_disk(name)
+
+    def mount_disk(self, name):
+        (self.dir / name).mkdir()
+        done = self.run_program("mount", "-o", "loop", f"{name}.img", name, status=None)
+        if done.returncode != 0:
+            self.skipTest(f"cannot mount an image: {done.stderr.decode().strip()}")
+        return self.dir / name
+
+    def serve(self, store, options):
+        """Mounts the store at "mnt", and returns the daemon's Popen and the mount point."""
+        self.require_fuse()
+        point = self.dir / "mnt"
+        point.mkdir(exist_ok=True)
+        daemon = self.start("mount", "-f", store, point, "-o", options, stderr=None)
+        self.wait_until(lambda: os.path.ismount(point) or daemon.poll() is not None, "it mounts")
+        self.assertIsNone(daemon.poll())
+        return daemon, point

@@ -1,0 +1,82 @@
+"""Crashes of a real daemon under load. $ROUNDS makes a soak of it."""
+
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import disks
+import harness
+from load import Load, judge
+
+ROUNDS = int(os.environ.get("ROUNDS", "3"))
+BUSY = "level=fast,chunk_size=64k,backlog_size=1M"
+
+
+def is_stopped(pid):
+    states = (path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/stat"))
+    try:
+        return all(state.rpartition(")")[2].split()[0] == "T" for state in states)
+    except (FileNotFoundError, ProcessLookupError):  # a thread was just ending
+        return False
+
+
+class Crashes(disks.Case):
+    def run_load(self, root, steps):
+        root.mkdir()
+        load = Load(root)
+        load.start()
+        self.wait_until(lambda: load.synced >= steps or load.error, "the writer gets going")
+        self.assertIsNone(load.error)
+        return load
+
+    def kill(self, daemon, load):
+        daemon.kill()
+        daemon.wait(harness.TIMEOUT)
+        load.join(harness.TIMEOUT)
+        self.bwtfs("unmount", "mnt", status=None)
+
+    def assert_recovers(self, store, synced):
+        """`synced` has the last acknowledged step of each round so far."""
+        self.bwtfs("fsck", store)
+        with self.mounted(store) as point:
+            for name, step in synced.items():
+                judge(self, point / name, step)
+
+    def test_kill_9_loses_nothing_that_was_synced(self):
+        synced = {}
+        for number in range(ROUNDS):
+            daemon, point = self.serve("store", BUSY)
+            load = self.run_load(point / str(number), 10 + number * 35 % 150)
+            self.kill(daemon, load)
+            synced[str(number)] = load.synced
+            self.bwtfs("fsck", "store")
+        self.assert_recovers("store", synced)
+        self.bwtfs("fsck", "store")
+
+    def test_what_reached_the_device_is_a_whole_store_with_all_that_was_synced(self):
+        self.make_disk("disk", 64 << 20)
+        for number in range(ROUNDS):
+            daemon, point = self.serve(f"disk/store{number}", BUSY)
+            load = self.run_load(point / "work", 10 + number * 35 % 150)
+            synced = load.synced
+            daemon.send_signal(signal.SIGSTOP)
+            self.wait_until(lambda pid=daemon.pid: is_stopped(pid), "the daemon stops")
+            self.wait_until(self.copy_image, "the image holds still")
+            self.kill(daemon, load)
+            shutil.rmtree(self.dir / f"disk/store{number}")
+
+            self.mount_disk("copy")
+            self.assert_recovers(f"copy/store{number}", {"work": synced})
+            self.bwtfs("fsck", f"copy/store{number}")
+            self.run_program("umount", "copy")
+            (self.dir / "copy").rmdir()
+
+    def copy_image(self):
+        """False if ext4 wrote to the device meanwhile, since no power cut leaves such a mix."""
+        self.run_program("cp", "--sparse=always", "disk.img", "copy.img")
+        return self.run_program("cmp", "-s", "disk.img", "copy.img", status=None).returncode == 0
+
+
+if __name__ == "__main__":
+    harness.main()
