@@ -19,12 +19,6 @@ void core_log(const struct store *store, int priority, const char *format, ...)
     store->options.log(store->options.context, priority, message);
 }
 
-void core_will_wait(const struct store *store)
-{
-    if (store->options.will_wait)
-        store->options.will_wait(store->options.context);
-}
-
 int core_break(struct store *store, int result)
 {
     if (!atomic_exchange(&store->failed, true))

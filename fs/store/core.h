@@ -92,9 +92,6 @@ int core_break(struct store *store, int result);
 /* For a failed write: passes on a shortage of space or memory, and breaks on anything else. */
 int core_write_failed(struct store *store, int result);
 
-/* Call before anything slow that a user's request may lead to. */
-void core_will_wait(const struct store *store);
-
 void core_log(const struct store *store, int priority, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 

@@ -56,7 +56,6 @@ struct store_options {
     void *context;
     void (*log)(void *context, int syslog_priority, const char *message);
     void (*blocks_changed)(void *context, uint64_t ino); /* of an inode that is looked up */
-    void (*will_wait)(void *context); /* this thread is about to decode, sync or pack */
 };
 
 void store_default_options(struct store_options *options);

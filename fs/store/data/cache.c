@@ -197,8 +197,6 @@ int cache_read(struct store *store, uint64_t chunk, uint64_t start, uint8_t *out
     int result = 0;
 
     pthread_mutex_lock(&cache->mutex);
-    if (!(entry = find(cache, chunk)) || !entry->content)
-        core_will_wait(store);
     while ((entry = find(cache, chunk)) && !entry->content)
         pthread_cond_wait(&cache->changed, &cache->mutex);
     if (!entry) {

@@ -117,7 +117,6 @@ static int make_room(struct store *store, uint64_t cost)
         cost == ADMIT_FREE)
         return result;
 
-    core_will_wait(store);
     pthread_mutex_lock(&store->admit.mutex);
     result = must_pack ? drain_backlog(store) : 0;
     if (io_is_full(result))
@@ -147,7 +146,6 @@ int admit_change(struct store *store, uint64_t cost)
 
 bool admit_relieve(struct store *store)
 {
-    core_will_wait(store);
     pthread_mutex_lock(&store->admit.mutex);
     core_lock(store);
     uint64_t before = core_changes(store);

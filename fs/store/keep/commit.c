@@ -141,7 +141,6 @@ int store_sync(struct store *store)
 {
     if (store->options.read_only)
         return 0;
-    core_will_wait(store);
     pthread_mutex_lock(&store->commit.mutex);
     int result = commit_all(store);
     pthread_mutex_unlock(&store->commit.mutex);
