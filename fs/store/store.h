@@ -149,14 +149,15 @@ int store_rename(struct store *store, uint64_t dir, const char *name, uint64_t n
                  const char *new_name, unsigned flags);
 
 enum {
-    STORE_LIST_DOTS = 1,       /* begin with "." and "..", which count no lookup */
-    STORE_LIST_ATTRIBUTES = 2, /* fill in all of the stat, not only st_ino and the type */
+    STORE_LIST_DOTS = 1,                 /* begin with "." and "..", which count no lookup */
+    STORE_LIST_ATTRIBUTES = 2,           /* fill in all of the stat, not only st_ino and the type */
+    STORE_LIST_DIRECTORY_ATTRIBUTES = 4, /* the same, for directories alone */
 };
 
 /*
  * Receives an entry and the cookie that resumes after it; returns false to refuse it and stop.
  * It runs with the store locked, so it must be quick and must not call into the store. An entry
- * whose inode is damaged comes with st_nlink 0 and counts no lookup.
+ * without attributes, as when its inode is damaged, comes with st_nlink 0 and counts no lookup.
  */
 typedef bool store_list_fn(void *context, const char *name, const struct stat *st, uint64_t cookie);
 

@@ -26,7 +26,8 @@ static int list_entry(struct store *store, const struct entry *entry, const stru
     struct stat st = {.st_ino = entry->ino, .st_mode = entry->type};
     struct inode inode;
 
-    if (listing->flags & STORE_LIST_ATTRIBUTES) {
+    if (listing->flags & STORE_LIST_ATTRIBUTES ||
+        (listing->flags & STORE_LIST_DIRECTORY_ATTRIBUTES && S_ISDIR(entry->type))) {
         if (inode_load_named(store, entry->ino, &inode) == 0)
             inode_stat(&inode, &st);
         else /* one damaged inode must not hide its neighbours */
