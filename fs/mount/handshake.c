@@ -23,7 +23,9 @@ void handshake_choose(struct session *session, struct fuse_conn_info *kernel)
     kernel->max_read = session->options.max_read;
     kernel->max_background = BACKGROUND_REQUESTS;
     session->skips_open = kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT;
-    session->skips_opendir = kernel->capable & FUSE_CAP_NO_OPENDIR_SUPPORT;
+    /* fusermount3 takes a daemon for dead only if opening the mount point fails. */
+    session->skips_opendir = kernel->capable & FUSE_CAP_NO_OPENDIR_SUPPORT &&
+                             !(session->options.flags & MOUNT_AUTO_UNMOUNT);
     greeting = true;
 }
 
