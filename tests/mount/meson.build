@@ -1,0 +1,7 @@
+foreach name : ['bad_input', 'life_cycle', 'permissions', 'names', 'contents', 'programs', 'system',
+                'remote']
+  test('mount ' + name, python,
+    args: files('test_@0@.py'.format(name)),
+    kwargs: harness,
+    suite: name == 'contents' ? ['mount', 'threads'] : 'mount')
+endforeach

@@ -1,0 +1,209 @@
+"""mount(8), fstab, syslog and ordinary users.
+
+These need their own /dev, /sbin and /etc/fstab, so they run in a mount namespace of their own, and
+the machine's are never changed.
+"""
+
+import errno
+import json
+import os
+import pwd
+import shutil
+import socket
+import stat
+import subprocess
+import tempfile
+from pathlib import Path
+
+import harness
+import mounts
+
+CLONE_NEWNS, MS_BIND, MS_REC, MS_PRIVATE, MNT_DETACH = 0x20000, 0x1000, 0x4000, 0x40000, 2
+NOBODY = pwd.getpwnam("nobody")
+AS_NOBODY = {"user": NOBODY.pw_uid, "group": NOBODY.pw_gid, "extra_groups": []}
+
+
+def enter_namespace():
+    mounts.call("unshare", CLONE_NEWNS)
+    mounts.call("mount", None, b"/", None, MS_REC | MS_PRIVATE, None)
+    # Copies of the mounts of tests that run alongside would keep their daemons alive.
+    needed = Path(harness.BWTFS).resolve(), Path(__file__).resolve(), Path(tempfile.gettempdir())
+    for point in reversed(harness.mount_points()):
+        if point.is_relative_to(needed[-1]) and not any(p.is_relative_to(point) for p in needed):
+            mounts.libc.umount2(bytes(point), MNT_DETACH)
+
+
+class System(mounts.Case):
+    def setUp(self):
+        self.require_root()
+        self.require_program("fusermount3")
+        super().setUp()
+        try:
+            enter_namespace()
+        except PermissionError:
+            self.skipTest("cannot make a mount namespace")
+        self.program = shutil.copy(harness.BWTFS, self.dir)  # where other users can run it
+        devices = {name: os.stat(f"/dev/{name}").st_rdev for name in ("null", "urandom", "fuse")}
+        with mounts.opened("/dev/shm", os.O_PATH) as shm:  # the scratch directory may be there
+            for path in ("/dev", "/sbin", "/run"):
+                self.cover(path, "-t", "tmpfs", "-o", "mode=755", "none")
+            os.mkdir("/dev/shm")
+            mounts.call("mount", b"/proc/self/fd/%d" % shm, b"/dev/shm", None, MS_BIND, None)
+        for name, number in devices.items():
+            os.mknod(f"/dev/{name}", stat.S_IFCHR, number)
+            os.chmod(f"/dev/{name}", 0o666)
+        os.symlink(self.program, "/sbin/mount.fuse.bwtfs")
+
+    def cover(self, path, *what):
+        subprocess.run(["mount", "-n", *what, path], check=True)
+        self.addCleanup(mounts.call, "umount2", os.fsencode(path), MNT_DETACH)
+
+    def set_file(self, path, text):
+        if not os.path.exists(path):
+            self.skipTest(f"there is no {path}")
+        ours = self.dir / Path(path).name
+        ours.write_text(text)
+        self.cover(path, "--bind", ours)
+
+    def give_to_nobody(self):
+        for path in (self.dir, self.mnt):
+            os.chown(path, NOBODY.pw_uid, NOBODY.pw_gid)
+
+    def as_nobody(self, *argv, status=0):
+        return self.run_program(*argv, status=status, **AS_NOBODY)
+
+    def findmnt(self):
+        return json.loads(self.run_program("findmnt", "-J", self.mnt).stdout)["filesystems"][0]
+
+    def mount_options(self):
+        return set(self.findmnt()["options"].split(","))
+
+
+class Helper(System):
+    def mount(self, *args, status=0):
+        return self.run_program("mount", "-t", "fuse.bwtfs", *args, status=status)
+
+    def test_mount_and_findmnt_know_the_store_and_the_type(self):
+        self.mount("my store, one", "mnt", "-o", "chunk_size=64K,noexec")
+        found = self.findmnt()
+        self.assertEqual(found["source"], f"{self.dir}/my store, one")
+        self.assertEqual(found["fstype"], "fuse.bwtfs")
+        self.assertEqual(self.mount_options() & {"noexec", "nosuid", "nodev"}, {"noexec"})
+        self.assertEqual(self.info()["chunk_size"], 65536)
+        self.bwtfs("unmount", "mnt")
+
+    def test_an_fstab_line_takes_the_usual_options_and_mounts_once(self):
+        options = "defaults,nofail,_netdev,noatime,x-systemd.requires=a.mount,nosuid,allow_other"
+        self.set_file("/etc/fstab", f"{self.store} {self.mnt} fuse.bwtfs {options} 0 0\n")
+        for _ in range(2):
+            self.run_program("mount", "-a")
+        self.assertEqual(harness.mount_points().count(self.mnt), 1)
+        self.assertLessEqual({"rw", "noatime", "nosuid", "allow_other"}, self.mount_options())
+        (self.mnt / "file").write_bytes(b"kept")
+        self.run_program("umount", self.mnt)
+        self.assertEqual(self.bwtfs("cat", "store", "file").stdout, b"kept")
+
+    def test_a_user_mounts_and_unmounts_an_fstab_line_that_allows_it(self):
+        self.set_file("/etc/fstab", f"{self.store} {self.mnt} fuse.bwtfs noauto,user 0 0\n")
+        self.give_to_nobody()
+        self.as_nobody("mount", self.mnt)
+        self.as_nobody("touch", "mnt/file")
+        self.as_nobody("umount", self.mnt)
+        self.assertIn(b"file", self.bwtfs("ls", "store").stdout)
+
+    def test_failures_have_the_exit_codes_of_mount(self):
+        self.assertIn(b"'colour'", self.mount("store", "mnt", "-o", "colour", status=1).stderr)
+        self.assertIn(b"inside", self.mount("mnt/store", "mnt", status=32).stderr)
+
+    def test_a_fake_mount_does_nothing_and_a_sloppy_one_passes_over_unknown_options(self):
+        self.mount("-fs", "store", "mnt", "-o", "colour")
+        self.assertFalse(self.is_mounted() or self.store.exists())
+
+    def test_a_remount_switches_between_writable_and_read_only(self):
+        self.mount("store", "mnt")
+        (self.mnt / "file").write_bytes(b"one")
+        self.run_program("mount", "-o", "remount,ro", "mnt")
+        self.assertEqual(self.info()["backlog_bytes"], 0)
+        with self.failing_with(errno.EROFS):
+            (self.mnt / "file").write_bytes(b"two")
+        self.run_program("mount", "-o", "remount,rw", "mnt")
+        (self.mnt / "file").write_bytes(b"three")
+        self.bwtfs("unmount", "mnt")
+        with self.mounted(options="ro"):
+            refused = self.run_program("mount", "-o", "remount,rw", "mnt", status=32)
+            self.assertIn(b"mount it again", refused.stderr)
+            self.assertEqual((self.mnt / "file").read_bytes(), b"three")
+
+
+class Users(System):
+    def setUp(self):
+        super().setUp()
+        self.give_to_nobody()
+
+    def refuses_to_mount(self, *options, saying):
+        done = self.as_nobody(self.program, "mount", "store", "mnt", *options, status=1)
+        self.assertIn(saying, done.stderr)
+        self.assertFalse(self.is_mounted() or self.store.exists())
+
+    def test_an_ordinary_user_mounts_writes_and_unmounts(self):
+        for script in ("echo kept > mnt/file", "test $(cat mnt/file) = kept"):
+            self.as_nobody(self.program, "mount", "a store, mine", "mnt")
+            self.as_nobody("sh", "-c", script)
+            busy = self.as_nobody("sh", "-c", "./bwtfs unmount mnt < mnt/file", status=1)
+            self.assertIn(b"mnt is busy", busy.stderr)
+            self.as_nobody(self.program, "unmount", "mnt")
+            self.assertFalse(self.is_mounted())
+
+    def test_root_unmounts_a_mount_that_it_may_not_enter(self):
+        self.as_nobody(self.program, "mount", "store", "mnt")
+        self.as_nobody("sh", "-c", "echo kept > mnt/file")
+        self.bwtfs("unmount", "mnt")
+        self.assertEqual(self.as_nobody(self.program, "cat", "store", "file").stdout, b"kept\n")
+
+    def test_a_user_ends_a_daemon_with_a_signal_and_clears_a_stale_mount_point(self):
+        for stop in (subprocess.Popen.terminate, subprocess.Popen.kill):
+            daemon = self.start("mount", "-f", "store", "mnt", executable=self.program, **AS_NOBODY)
+            self.wait_until(self.is_mounted, "it is mounted")
+            self.as_nobody("touch", "mnt/file")
+            stop(daemon)
+            self.assertEqual(daemon.wait(harness.TIMEOUT) != 0, self.is_mounted())
+        self.as_nobody(self.program, "unmount", "mnt")
+        self.assertFalse(self.is_mounted())
+
+    def test_no_fuse_device(self):
+        os.unlink("/dev/fuse")
+        self.refuses_to_mount(saying=b"no FUSE device")
+
+    def test_no_permission_for_the_fuse_device(self):
+        os.chmod("/dev/fuse", 0o600)
+        self.refuses_to_mount(saying=b"no permission to use the FUSE device")
+
+    def test_allow_other_without_leave(self):
+        self.set_file("/etc/fuse.conf", "")
+        self.refuses_to_mount("-o", "allow_other", saying=b"user_allow_other")
+
+    def test_no_permission_to_create_the_store(self):
+        os.chown(self.dir, 0, 0)
+        self.refuses_to_mount(saying=b"Permission denied")
+
+
+class Surroundings(System):
+    def test_a_background_daemon_logs_to_syslog(self):
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as log:
+            log.bind("/dev/log")
+            log.settimeout(harness.TIMEOUT)
+            with self.mounted("two\nlines"):
+                while b"is mounted at" not in (message := log.recv(10000)):
+                    pass
+        self.assertRegex(message, rb"^<30>.* bwtfs\[\d+\]: /.*/two\\nlines is mounted at /")
+
+    def test_a_store_on_read_only_media_mounts_read_only(self):
+        with self.mounted():
+            (self.mnt / "file").write_bytes(b"kept")
+        self.run_program("mount", "--bind", "-o", "ro", self.store, self.store)
+        self.assertIn(b"Read-only", self.bwtfs("mount", "store", "mnt", status=1).stderr)
+        with self.mounted(options="ro"):
+            self.assertEqual((self.mnt / "file").read_bytes(), b"kept")
+
+
+harness.main()
