@@ -94,6 +94,33 @@ static void a_listing_meets_each_entry_once_while_others_change(void **state)
     }
 }
 
+static bool keep_by_type(void *context, const char *name, const struct stat *st, uint64_t cookie)
+{
+    (void)name, (void)cookie;
+    ((struct stat *)context)[S_ISDIR(st->st_mode)] = *st;
+    return true;
+}
+
+static void an_entry_listed_without_attributes_counts_no_lookup(void **state)
+{
+    struct fixture *fixture = *state;
+    uint64_t file = make_node(fixture, STORE_ROOT, "file", REGULAR);
+    uint64_t dir = make_node(fixture, STORE_ROOT, "dir", DIRECTORY);
+    struct stat seen[2] = {0};
+
+    fixture->options.counts_lookups = true;
+    reopen(fixture);
+    OK(store_list(fixture->store, STORE_ROOT, 0, STORE_LIST_DIRECTORY_ATTRIBUTES, keep_by_type,
+                  seen));
+    assert_int_equal(seen[0].st_ino, file);
+    assert_int_equal(seen[0].st_nlink, 0);
+    assert_int_equal(seen[1].st_mode, DIRECTORY);
+    OK(store_unlink(fixture->store, STORE_ROOT, "file"));
+    OK(store_rmdir(fixture->store, STORE_ROOT, "dir"));
+    assert_int_equal(store_getattr(fixture->store, file, seen), -ENOENT);
+    OK(store_getattr(fixture->store, dir, seen));
+}
+
 static void a_nameless_file_lives_until_it_is_forgotten(void **state)
 {
     struct fixture *fixture = *state;
@@ -216,6 +243,7 @@ int main(void)
         STORE_TEST(bad_names_are_refused),
         STORE_TEST(renaming_directories_keeps_the_tree_a_tree),
         STORE_TEST(a_listing_meets_each_entry_once_while_others_change),
+        STORE_TEST(an_entry_listed_without_attributes_counts_no_lookup),
         STORE_TEST(a_nameless_file_lives_until_it_is_forgotten),
         STORE_TEST(orphans_of_a_crash_are_swept_and_their_numbers_not_reused),
         STORE_TEST(attributes_last_at_their_extremes),
