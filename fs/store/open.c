@@ -231,7 +231,7 @@ static int finish(struct store *store)
     if (result < 0)
         return result;
 
-    result = pack_rest(store, &effort_closing);
+    result = pack_rest(store, UNTIL_PAID);
     (void)snprintf(cause, sizeof cause, "%s", fail_cause(result));
     int marked = mark_closed(store);
     if (result < 0 && !io_is_full(result))

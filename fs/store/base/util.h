@@ -10,6 +10,7 @@
 
 #define KIB ((uint64_t)1 << 10)
 #define MIB ((uint64_t)1 << 20)
+#define NANOSECONDS 1000000000 /* in a second */
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 static inline uint64_t min64(uint64_t a, uint64_t b)

@@ -90,7 +90,7 @@ static int run_packer(struct store *store)
     if (due)
         result = pack_sealed(store);
     else if (quiet)
-        return (result = pack_rest(store, &effort_idle)) == -EREMOTEIO ? 0 : result;
+        return (result = pack_rest(store, UNTIL_NEEDED)) == -EREMOTEIO ? 0 : result;
     else if (oldest && now >= oldest + STAGED_AGE_MS)
         result = store_pack(store);
     if (tend && (result >= 0 || io_is_full(result))) {

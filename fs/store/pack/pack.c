@@ -82,8 +82,7 @@ int store_pack(struct store *store)
     for (bool more = result == 0; more;) {
         result = take_turn(store, last_stage);
         more = result > 0;
-        /* With room to spare, deleting waits for the end, so that the cores never wait for a sync.
-         */
+        /* With room to spare, deleting is left to the end, so that no core waits for a sync. */
         if (more && reserve_look(store).free < 2 * store->options.backlog_size)
             more = (result = release_spent(store)) == 0;
     }

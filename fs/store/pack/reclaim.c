@@ -13,14 +13,42 @@
 #define INDEX_QUICK_SIZE (32 * MIB)
 #define INDEX_BYTES_PER_ITEM 512
 
-const struct effort effort_busy = {350, 4 * MIB, 300, 1, {.dead = 500}, UNTIL_NEEDED};
-const struct effort effort_idle = {80,          32 * KIB, 50, 3, {50, 16 * KIB, 40, 8, true, false},
-                                   UNTIL_NEEDED};
-const struct effort effort_closing = {
-    80, 32 * KIB, 50, 3, {50, 16 * KIB, 40, 8, true, false}, UNTIL_PAID};
-const struct effort effort_pressed = {0,         32 * KIB, 30, 2, {0, 16 * KIB, 10, 0, true, true},
-                                      UNTIL_ROOM};
-static const struct effort effort_all = {0, 0, 1, 4, {0, 0, 0, 2, true, true}, UNTIL_DONE};
+const struct effort effort_busy = {
+    .waste = 350,
+    .waste_floor = 4 * MIB,
+    .decay = 300,
+    .passes = 1,
+    .sweep = {.dead = 500},
+    .until = UNTIL_NEEDED,
+};
+
+static const struct effort effort_idle = {
+    .waste = 80,
+    .waste_floor = 32 * KIB,
+    .decay = 50,
+    .passes = 3,
+    .sweep = {.total_dead = 50,
+              .dead_floor = 16 * KIB,
+              .dead = 40,
+              .small_count = 8,
+              .takes_open = true},
+    .until = UNTIL_NEEDED,
+};
+
+const struct effort effort_pressed = {
+    .waste_floor = 32 * KIB,
+    .decay = 30,
+    .passes = 2,
+    .sweep = {.dead_floor = 16 * KIB, .dead = 10, .takes_open = true, .punches = true},
+    .until = UNTIL_ROOM,
+};
+
+static const struct effort effort_all = {
+    .decay = 1,
+    .passes = 4,
+    .sweep = {.small_count = 2, .takes_open = true, .punches = true},
+    .until = UNTIL_DONE,
+};
 
 struct reclaim {
     struct store *store;
@@ -200,13 +228,15 @@ static int settle(struct store *store, bool rewrite)
 }
 
 /* A step that finds the disk full does not keep the next one from trying. */
-int pack_rest(struct store *store, const struct effort *effort)
+int pack_rest(struct store *store, enum until until)
 {
+    struct effort effort = effort_idle;
     int packed = store_pack(store);
     int result = io_is_full(packed) ? 0 : packed;
 
+    effort.until = until;
     if (result == 0)
-        result = pack_reclaim_all(store, reserve_is_tight(store) ? &effort_pressed : effort);
+        result = pack_reclaim_all(store, reserve_is_tight(store) ? &effort_pressed : &effort);
     if (io_is_full(packed) && (result == 0 || io_is_full(result)))
         result = store_pack(store);
     return result < 0 && !io_is_full(result) ? result : settle(store, false);
@@ -245,8 +275,13 @@ static int compact(struct reclaim *reclaim, bool recompress)
 int store_compact(struct store *store, const bwc_recipe *recipe,
                   bool (*progress)(void *context, uint64_t done, uint64_t total), void *context)
 {
-    struct reclaim reclaim = {store,    &effort_all, recipe ? recipe : &store->options.recipe, 0, 0,
-                              progress, context};
+    struct reclaim reclaim = {
+        .store = store,
+        .effort = &effort_all,
+        .recipe = recipe ? recipe : &store->options.recipe,
+        .progress = progress,
+        .context = context,
+    };
 
     if (atomic_exchange(&store->compacting, true))
         return fail(EALREADY, "the store is being compacted already");

@@ -3,8 +3,6 @@
 #include "fs/store/tree/extent.h"
 #include "fs/store/tree/xattr.h"
 
-#define NANOSECONDS 1000000000
-
 int store_getattr(struct store *store, uint64_t ino, struct stat *out)
 {
     struct inode inode;

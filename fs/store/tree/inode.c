@@ -1,7 +1,6 @@
 /* Inode rows, and the direct-mapped cache in front of them. */
 #include "fs/store/core.h"
 
-#define NANOSECONDS 1000000000
 #define DIRECTORY_SIZE 4096
 #define PREFERRED_IO_SIZE (128 * KIB)
 
