@@ -8,6 +8,14 @@
 
 _Static_assert(STORE_ROOT == FUSE_ROOT_ID, "inode numbers pass through unchanged");
 
+/*
+ * A listing that carries a file's attributes saves a lookup if the file is then used. If not, as
+ * with find, it wastes an inode in the kernel. So each lookup of a file earns this many entries
+ * with attributes, and programs that want only names soon get only names.
+ */
+#define CREDIT_PER_LOOKUP 128
+#define CREDIT_MAX 16384
+
 static struct fuse_entry_param entry_of(const struct stat *st)
 {
     return (struct fuse_entry_param){.ino = st->st_ino,
@@ -40,8 +48,11 @@ static int sync_if_asked(fuse_req_t request, int result)
 static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
     struct stat st;
-    int result = store_lookup(store_of(request), dir, name, &st);
+    struct session *session = session_of(request);
+    int result = store_lookup(session->store, dir, name, &st);
 
+    if (result == 0 && !S_ISDIR(st.st_mode) && session->listing_credit < CREDIT_MAX)
+        session->listing_credit += CREDIT_PER_LOOKUP;
     /* Inode 0 says that there is no such name, and lets the kernel remember that. */
     if (result == -ENOENT)
         reply_entry(request, 0, &(struct stat){0});
@@ -172,6 +183,8 @@ static bool add_entry(void *context, const char *name, const struct stat *st, ui
     if (size > left)
         return false;
     listing->used += size;
+    if (entry.ino && !S_ISDIR(st->st_mode))
+        session_of(listing->request)->listing_credit--;
     return true;
 }
 
@@ -179,12 +192,14 @@ static void on_readdirplus(fuse_req_t request, fuse_ino_t dir, size_t size, off_
                            struct fuse_file_info *file)
 {
     struct listing listing = {.request = request, .buffer = malloc(size), .room = size};
+    unsigned detail = session_of(request)->listing_credit > 0 ? STORE_LIST_ATTRIBUTES
+                                                              : STORE_LIST_DIRECTORY_ATTRIBUTES;
     int result = -ENOMEM;
 
     (void)file;
     if (listing.buffer)
-        result = store_list(store_of(request), dir, (uint64_t)cookie,
-                            STORE_LIST_DOTS | STORE_LIST_ATTRIBUTES, add_entry, &listing);
+        result = store_list(store_of(request), dir, (uint64_t)cookie, STORE_LIST_DOTS | detail,
+                            add_entry, &listing);
     /* Entries before an error have counted their lookups; the next request meets it again. */
     if (result < 0 && listing.used == 0)
         reply_status(request, result);

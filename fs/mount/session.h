@@ -37,6 +37,7 @@ struct session {
     bool skips_open, skips_opendir;
 
     atomic_bool stopping;
+    atomic_int listing_credit;                               /* see names.c */
     atomic_uint_fast64_t writebacks_begun, writebacks_ended; /* writes of mapped pages */
     struct compaction_state compaction;
 };

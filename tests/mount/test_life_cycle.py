@@ -235,10 +235,10 @@ class Running(mounts.Case):
 
     def test_a_file_costs_no_request_to_open_or_close_and_none_to_stat(self):
         with self.mounted():
-            harness.write_tree(self.mnt, {f"dir/{n}": b"text" for n in range(50)})
+            harness.write_tree(self.mnt, {f"dir/{n}": b"text" for n in range(50)} | {"first": b""})
         daemon = self.start_daemon("-o", "debug")
         for _ in range(2):
-            self.shell("ls -l mnt/dir; cat mnt/dir/*; test ! -e mnt/absent")
+            self.shell("ls -l mnt mnt/dir; cat mnt/dir/*; test ! -e mnt/absent")
         self.bwtfs("unmount", "mnt")
         log = daemon.stderr.read()
         self.assertEqual(log.count(b"opcode: READ "), 50)

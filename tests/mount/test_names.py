@@ -21,16 +21,16 @@ def rename(old, new, flags):
     mounts.call("renameat2", AT_FDCWD, bytes(old), AT_FDCWD, bytes(new), flags)
 
 
-def listed_inodes(path):
-    """The inode numbers in a small directory's listing, with "." and ".."."""
+def listing(path):
+    """The inode number and the type that a directory's listing gives each name, dots included."""
     buffer = ctypes.create_string_buffer(4096)
     with mounts.opened(path, os.O_RDONLY) as fd:
         found = {}
         while (size := mounts.libc.getdents64(fd, buffer, len(buffer))) > 0:
             at = 0
             while at < size:
-                ino, _, length, _ = struct.unpack_from("=QqHB", buffer, at)
-                found[buffer.raw[at + 19 :].split(b"\0")[0].decode()] = ino
+                ino, _, length, kind = struct.unpack_from("=QqHB", buffer, at)
+                found[buffer.raw[at + 19 :].split(b"\0")[0].decode()] = ino, kind << 12
                 at += length
     return found
 
@@ -135,9 +135,21 @@ class Names(mounts.MountedCase):
 
     def test_the_listing_of_a_moved_directory_names_its_new_parent(self):
         self.shell("mkdir dir parent", cwd=self.mnt)
-        self.assertEqual(listed_inodes(self.mnt / "dir")[".."], self.mnt.stat().st_ino)
+        self.assertEqual(listing(self.mnt / "dir")[".."][0], self.mnt.stat().st_ino)
         moved = (self.mnt / "dir").rename(self.mnt / "parent/dir")
-        self.assertEqual(listed_inodes(moved)[".."], moved.parent.stat().st_ino)
+        self.assertEqual(listing(moved)[".."][0], moved.parent.stat().st_ino)
+
+    def test_a_listing_agrees_with_stat_whether_or_not_files_were_looked_up_before(self):
+        self.shell("mkdir -p d/dir; touch file d/a; ln d/a d/b; ln -s a d/link", cwd=self.mnt)
+        os.mkfifo(self.mnt / "d/fifo")
+        for looked_up in (False, True):
+            self.remount()
+            self.assertTrue(not looked_up or self.file.exists())
+            listed = listing(self.mnt / "d")
+            stats = {name: (self.mnt / "d" / name).lstat() for name in listed}
+            self.assertCountEqual(listed, [".", "..", "dir", "a", "b", "link", "fifo"])
+            for name, st in stats.items():
+                self.assertEqual(listed[name], (st.st_ino, stat.S_IFMT(st.st_mode)), name)
 
     def test_a_listing_gives_each_lasting_entry_once_while_others_come_and_go(self):
         for number in range(1500):
