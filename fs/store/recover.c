@@ -60,7 +60,8 @@ static bool catalog_is_whole(const struct store *store)
 
     do {
         if (catalog_read_label(&store->catalogs, store->seed, label.previous, &label) < 0 ||
-            label.previous >= label.id)
+            label.previous >= label.id ||
+            (label.id == store->state.catalog_last && label.body_hash != store->state.catalog_hash))
             return false;
     } while (label.previous);
     return label.id == store->state.catalog_first;

@@ -3,7 +3,7 @@ check_support = declare_dependency(
     dependencies: store_fixture),
   dependencies: store_fixture)
 
-foreach name : ['repair', 'invariants', 'damage']
+foreach name : ['repair', 'invariants', 'damage', 'fuzz']
   test('check_' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: check_support),
     protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600,

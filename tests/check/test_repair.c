@@ -380,6 +380,78 @@ static void the_marker_of_another_store_is_replaced_and_never_believed(void **st
     backup_free(&backup);
 }
 
+/* Two copies of one store each add a file: the same ids and sizes, but other bytes. */
+static struct backup diverge(struct fixture *fixture, bool packed)
+{
+    struct backup other = {0};
+
+    sample_fill(fixture, 300);
+    struct backup common = backup_take(fixture);
+    for (uint64_t seed = 2; seed <= 3; seed++) {
+        uint8_t *data = new_noise(CHUNK, seed);
+        backup_restore(fixture, &common);
+        open_store(fixture);
+        put_file(fixture, numbered("own", seed), data, CHUNK);
+        OK(store_sync(fixture->store));
+        (packed ? close_store : sample_kill)(fixture);
+        free(data);
+        if (seed == 2)
+            other = backup_take(fixture);
+    }
+    backup_free(&common);
+    return other;
+}
+
+static void copy_back(const struct backup *backup, const char *part)
+{
+    for (const struct saved_file *file = backup->items; file < backup->items + backup->count;
+         file++)
+        if (strstr(file->path, part))
+            write_whole(file->path, file->bytes, file->size);
+}
+
+static void assert_foreign_data_is_refused(struct fixture *fixture, const char *part, bool indexed)
+{
+    struct backup other = diverge(fixture, strcmp(part, ".seg") == 0);
+
+    copy_back(&other, part);
+    backup_free(&other);
+    if (!indexed)
+        remove_file(fixture, "store/index.db");
+    assert_says(repair(fixture), "/own000003: bytes 0 to 65535 are lost");
+    assert_clean(fixture);
+}
+
+static void a_segment_of_another_copy_is_not_believed(void **state)
+{
+    assert_foreign_data_is_refused(*state, ".seg", true);
+}
+
+static void a_segment_of_another_copy_is_not_believed_without_the_index(void **state)
+{
+    assert_foreign_data_is_refused(*state, ".seg", false);
+}
+
+static void a_staging_file_of_another_copy_is_not_believed(void **state)
+{
+    assert_foreign_data_is_refused(*state, ".stage", true);
+}
+
+static void the_catalog_of_another_copy_is_replaced(void **state)
+{
+    struct fixture *fixture = *state;
+    struct backup other = diverge(fixture, true);
+    uint64_t digest = digest_closed(fixture);
+
+    copy_back(&other, ".cat");
+    backup_free(&other);
+    assert_says(run_check(fixture, false), ".cat is missing or damaged");
+    assert_int_equal(digest_closed(fixture), digest);
+    remove_file(fixture, "store/index.db");
+    repair(fixture);
+    assert_int_equal(digest_closed(fixture), digest);
+}
+
 static void fill_with_vault(struct fixture *fixture)
 {
     static char vault[PATH_MAX];
@@ -478,6 +550,10 @@ int main(void)
         CHECK_TEST(without_index_and_catalog_the_chunks_go_to_lost_and_found),
         CHECK_TEST(a_repair_keeps_what_it_replaces_beyond_the_next_mount),
         CHECK_TEST(the_marker_of_another_store_is_replaced_and_never_believed),
+        CHECK_TEST(a_segment_of_another_copy_is_not_believed),
+        CHECK_TEST(a_segment_of_another_copy_is_not_believed_without_the_index),
+        CHECK_TEST(a_staging_file_of_another_copy_is_not_believed),
+        CHECK_TEST(the_catalog_of_another_copy_is_replaced),
         CHECK_TEST(a_store_rebuilt_from_its_segments_fences_the_original_off),
         CHECK_TEST(segments_that_are_out_of_reach_are_not_given_up),
         CHECK_TEST(the_marker_of_the_segments_directory_is_repaired),

@@ -14,6 +14,31 @@ struct cursor {
     uint8_t bytes[KEY_BYTES_MAX];
 };
 
+/* In a crafted index, keys can come out of order, and a scan would then never end. */
+static bool follows(const struct cursor *cursor, const struct table_shape *shape,
+                    const struct value *row)
+{
+    const struct value *last = cursor->key;
+
+    if (row[0].number != last[0].number || shape->keys == 1)
+        return row[0].number > last[0].number;
+    if (!row[1].bytes)
+        return row[1].number > last[1].number;
+    int order = memcmp(row[1].bytes, cursor->bytes,
+                       (size_t)min64((uint64_t)row[1].number, (uint64_t)last[1].number));
+    return order ? order > 0 : row[1].number > last[1].number;
+}
+
+static void copy_row(struct store *store, enum table table, const struct value *row)
+{
+    struct chunk chunk;
+
+    if (table != TABLE_CHUNKS)
+        journal_add(store, table, false, row);
+    else if (chunk_from_row(row, &chunk))
+        journal_add_chunk(&store->journal, chunk.id, chunk.checksum);
+}
+
 /* Locked. Returns the number of rows. */
 static int copy_slice(struct store *store, enum table table, struct cursor *cursor)
 {
@@ -28,11 +53,13 @@ static int copy_slice(struct store *store, enum table table, struct cursor *curs
     while (rows < SLICE_ROWS && store->journal.bytes.count < 4 * CATALOG_BLOCK_SIZE &&
            index_next(store->index, query)) {
         query_row(query, table, row);
-        journal_add(store, table, false, row);
+        if ((row[1].bytes && row[1].number > KEY_BYTES_MAX) || !follows(cursor, shape, row)) {
+            index_report_damage(store->index, "bad key at", (uint64_t)row[0].number);
+            break;
+        }
+        copy_row(store, table, row);
         memcpy(cursor->key, row, sizeof cursor->key);
-        if (row[1].bytes && row[1].number > KEY_BYTES_MAX)
-            index_report_damage(store->index, "bad attribute of inode", (uint64_t)row[0].number);
-        else if (row[1].bytes)
+        if (row[1].bytes)
             memcpy(cursor->bytes, row[1].bytes, (size_t)row[1].number);
         rows++;
     }
@@ -82,6 +109,7 @@ static void record_file(struct store *store, const struct catalog_label *label)
 
     size += -size % DISK_BLOCK;
     state->catalog_last = label->id;
+    state->catalog_hash = label->body_hash;
     state->catalog_log_bytes += size;
     if (!label->previous) {
         state->catalog_first = label->id;
@@ -98,12 +126,14 @@ static int write_file(struct store *store, bool base, int (*before_trailer)(stru
     core_lock(store);
     uint64_t id = store->state.next_file++;
     uint64_t previous = base ? 0 : store->state.catalog_last;
+    uint64_t previous_hash = base ? 0 : store->state.catalog_hash;
     if (base)
         journal_restart(&store->journal, false);
     core_unlock(store, 0);
 
-    int result = catalog_file_begin(&file, &store->catalogs, store->seed, id, previous);
-    for (int table = 0; base && result == 0 && table < TREE_TABLES; table++)
+    int result =
+        catalog_file_begin(&file, &store->catalogs, store->seed, id, previous, previous_hash);
+    for (int table = 0; base && result == 0 && table <= TABLE_CHUNKS; table++)
         result = copy_table(store, (enum table)table, &file);
     if (result == 0)
         result = take_committed(store, &file);

@@ -64,7 +64,7 @@ static int written(const struct catalog_file *file, int result)
 }
 
 int catalog_file_begin(struct catalog_file *file, const struct shelf *shelf, uint64_t seed,
-                       uint64_t id, uint64_t previous)
+                       uint64_t id, uint64_t previous, uint64_t previous_hash)
 {
     uint8_t ends[ENDS_SIZE];
 
@@ -81,7 +81,7 @@ int catalog_file_begin(struct catalog_file *file, const struct shelf *shelf, uin
         return file->fd;
     if (!file->context || !file->hash || !file->block)
         return -ENOMEM;
-    XXH3_64bits_reset(file->hash);
+    XXH3_64bits_reset_withSeed(file->hash, previous_hash);
     format_ends(&file->label, seed, ends);
     return written(file, io_write(file->fd, ends, CATALOG_HEADER_SIZE, 0));
 }

@@ -1,6 +1,7 @@
 /*
  * A catalog file: a header, journal entries in the codec's chunks, and a trailer. A base holds
- * every row of the tree; a log holds the changes since the file before it.
+ * every row of the tree; a log holds the changes since the file before it, whose hash seeds its
+ * own. So the files of two copies of a store, which share their ids, cannot form one chain.
  */
 #ifndef STORE_CATALOG_FILE_H
 #define STORE_CATALOG_FILE_H
@@ -39,7 +40,7 @@ struct catalog_file {
 
 /* Call catalog_file_end afterwards, whatever this returns. */
 int catalog_file_begin(struct catalog_file *file, const struct shelf *shelf, uint64_t seed,
-                       uint64_t id, uint64_t previous);
+                       uint64_t id, uint64_t previous, uint64_t previous_hash);
 /* Compresses and writes as many whole blocks as `entries` holds. */
 int catalog_file_drain(struct catalog_file *file);
 /* If `result` is 0, writes the rest and the trailer, durably; if not, or if that fails, deletes. */

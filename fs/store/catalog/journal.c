@@ -1,4 +1,5 @@
 /* Encoding changes for the catalog, and keeping track of how many of them are committed. */
+#include "codec/bytes.h"
 #include "fs/store/core.h"
 
 #define VARINT_MAX 10
@@ -57,6 +58,18 @@ void journal_add(void *context, enum table table, bool deleted, const struct val
     }
     journal->needs_reset = true;
     journal->bytes.count = (size_t)(out - journal->bytes.items);
+}
+
+void journal_add_chunk(struct journal *journal, uint64_t id, uint64_t checksum)
+{
+    uint8_t *out = make_room(journal, 1 + VARINT_MAX + sizeof checksum);
+    if (!out)
+        return;
+
+    *out++ = JOURNAL_CHUNK;
+    out = put_varint(out, id);
+    put_le64(out, checksum);
+    journal->bytes.count = (size_t)(out - journal->bytes.items) + sizeof checksum;
 }
 
 /* The reset lets a catalog file start at any commit, and be read without the one before. */

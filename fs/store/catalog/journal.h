@@ -8,9 +8,11 @@
 #include "fs/store/base/list.h"
 #include "fs/store/index/index.h"
 
-/* An entry starts with a byte: a table's number, plus JOURNAL_DELETE or not; or JOURNAL_RESET. */
+/* An entry starts with a byte: a table's number, plus JOURNAL_DELETE or not; or one of the last
+ * two. */
 #define JOURNAL_DELETE 4
 #define JOURNAL_RESET 8
+#define JOURNAL_CHUNK 9
 
 struct store;
 
@@ -31,6 +33,8 @@ struct journal {
 
 /* An index_observer, for the store as context. */
 void journal_add(void *context, enum table table, bool deleted, const struct value *values);
+/* Two copies of a store give one id to different chunks, so a repair needs the checksum too. */
+void journal_add_chunk(struct journal *journal, uint64_t id, uint64_t checksum);
 
 void journal_seal(struct store *store);
 void journal_mark_durable(struct store *store);

@@ -200,6 +200,7 @@ void model_free(struct model *model)
     LIST_FREE(&model->names);
     LIST_FREE(&model->ranges);
     LIST_FREE(&model->attributes);
+    map_clear(&model->checksums);
 }
 
 size_t model_count(const struct model *model, enum table table)

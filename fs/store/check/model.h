@@ -3,6 +3,7 @@
 #ifndef STORE_CHECK_MODEL_H
 #define STORE_CHECK_MODEL_H
 
+#include "fs/store/base/map.h"
 #include "fs/store/tree/extent.h"
 
 /* No real id or counter comes near this, and the gaps that a repair adds to them cannot overflow.
@@ -55,6 +56,7 @@ struct model {
     struct LIST_OF(struct name) names;
     struct LIST_OF(struct range) ranges;
     struct LIST_OF(struct attribute) attributes;
+    struct map checksums; /* of chunks, by id, as the catalog gives them */
     uint64_t order;
     struct LIST_OF(char *) pools; /* for the strings */
     size_t pool_used;

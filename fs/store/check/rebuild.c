@@ -94,7 +94,7 @@ static void put_state(struct check *check, struct index *index)
     state->next_file = max64(state->next_file, check->last_file + 1);
     state->next_file += check->incomplete ? ID_GAP : 0;
     state->clean = state->catalog_stale = true;
-    state->catalog_first = state->catalog_last = 0;
+    state->catalog_first = state->catalog_last = state->catalog_hash = 0;
     state->catalog_base_bytes = state->catalog_log_bytes = 0;
     state_save(index, state, NULL);
 }

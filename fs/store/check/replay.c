@@ -1,6 +1,7 @@
 /* Decoding catalog files, whose entries journal.c wrote, and applying them in order. */
 #include "fs/store/check/replay.h"
 
+#include "codec/bytes.h"
 #include "fs/store/catalog/journal.h"
 #include "fs/store/disk/io.h"
 
@@ -31,11 +32,27 @@ static uint64_t read_varint(struct reader *reader)
     return 0;
 }
 
+static int apply_chunk(struct reader *reader)
+{
+    uint64_t id = read_varint(reader);
+    if (id == 0 || (size_t)(reader->end - reader->at) < sizeof(uint64_t))
+        return -EBADMSG;
+
+    struct map_slot *slot = map_add(&reader->model->checksums, id);
+    if (!slot)
+        return -ENOMEM;
+    slot->number = get_le64(reader->at);
+    reader->at += sizeof(uint64_t);
+    return 0;
+}
+
 static int apply_entry(struct reader *reader)
 {
     struct value row[COLUMNS_MAX] = {{0}};
     unsigned tag = *reader->at++;
 
+    if (tag == JOURNAL_CHUNK)
+        return apply_chunk(reader);
     if (tag >= JOURNAL_RESET) {
         memset(reader->previous, 0, sizeof reader->previous);
         return tag == JOURNAL_RESET ? 0 : -EBADMSG;
@@ -103,7 +120,8 @@ static int apply_body(struct check *check, const struct byte_list *body, struct 
     return result;
 }
 
-static int read_body(struct check *check, const struct catalog_label *label, struct byte_list *body)
+static int read_body(struct check *check, const struct catalog_label *label, uint64_t previous_hash,
+                     struct byte_list *body)
 {
     int fd = shelf_open(&check->catalogs, label->id, O_RDONLY);
     int result = fd < 0 ? fd : label->body_size > BODY_MAX ? -EBADMSG : 0;
@@ -116,7 +134,9 @@ static int read_body(struct check *check, const struct catalog_label *label, str
     if (result < 0)
         return result;
     body->count = (size_t)label->body_size;
-    return XXH3_64bits(body->items, body->count) == label->body_hash ? 0 : -EBADMSG;
+    return XXH3_64bits_withSeed(body->items, body->count, previous_hash) == label->body_hash
+               ? 0
+               : -EBADMSG;
 }
 
 /* Whether `result` is a success. What is neither that nor damage stops the run. */
@@ -139,7 +159,7 @@ static bool apply_file(struct check *check, const struct catalog_label *label,
                        struct replay *replay)
 {
     struct byte_list body = {0};
-    int result = read_body(check, label, &body);
+    int result = read_body(check, label, replay->label.body_hash, &body);
 
     if (result == 0)
         result = apply_body(check, &body, &replay->model);

@@ -47,18 +47,34 @@ static bool is_same_record(const struct chunk *a, const struct chunk *b)
            a->content == b->content && a->checksum == b->checksum;
 }
 
-/* A chunk's id is never used again, so any record that has it and is whole has the right bytes. */
+/* Two copies of a store that have gone their own ways give one id to different bytes. */
+static bool is_foreign(const struct check *check, const struct known_chunk *known,
+                       const struct chunk *row)
+{
+    const struct map_slot *slot = map_find(&check->model.checksums, row->id);
+
+    return slot ? slot->number != row->checksum : known && known->row.checksum != row->checksum;
+}
+
 static void adopt(struct scanning *scanning, const struct chunk *row)
 {
     struct check *check = scanning->check;
     struct known_chunk *known = verify_find(check, row->id);
     char name[SHELF_NAME_MAX];
 
-    if (!known && !map_find(&scanning->seen, row->id)) {
+    shelf_name(scanning->file->shelf, row->segment, name);
+    if (known && known->health == CHUNK_SOUND && known->row.checksum == row->checksum)
+        return;
+    if (is_foreign(check, known, row)) {
+        found(check, CHECK_STORAGE, "chunk %" PRIu64 " in %s is from another copy of the store",
+              row->id, name);
+        CHECK_PUSH(
+            check, &check->exhibits,
+            (struct exhibit){scanning->file->shelf, row->segment, row->position, row->stored});
+    } else if (!known && !map_find(&scanning->seen, row->id)) {
         check_keep(check, map_add(&scanning->seen, row->id) ? 0 : -ENOMEM);
         CHECK_PUSH(check, &scanning->fresh, (struct known_chunk){.row = *row});
     } else if (known && known->health == CHUNK_BAD && !is_same_record(&known->row, row)) {
-        shelf_name(scanning->file->shelf, row->segment, name);
         found(check, CHECK_STORAGE, "chunk %" PRIu64 " is found whole in %s", row->id, name);
         *known = (struct known_chunk){.row = *row};
     }

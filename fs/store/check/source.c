@@ -16,9 +16,10 @@ static bool exists(const struct check *check, const char *name)
 }
 
 /* Whether the index says that the catalog ending with this file has all that it has itself. */
-static bool catalog_is_exact(const struct state *state, uint64_t last)
+static bool catalog_is_exact(const struct state *state, const struct catalog_label *last)
 {
-    return state->clean && !state->catalog_stale && state->catalog_last == last;
+    return state->clean && !state->catalog_stale && state->catalog_last == last->id &&
+           state->catalog_hash == last->body_hash;
 }
 
 static void keep_catalogs(struct check *check)
@@ -26,6 +27,12 @@ static void keep_catalogs(struct check *check)
     for (size_t i = 0; i < check->catalog_ids.count; i++)
         CHECK_PUSH(check, &check->exhibits,
                    (struct exhibit){&check->catalogs, check->catalog_ids.items[i], 0, 0});
+}
+
+static void take_checksums(struct check *check, struct replay *catalog)
+{
+    check->model.checksums = catalog->model.checksums;
+    catalog->model.checksums = (struct map){0};
 }
 
 static void verify_catalog(struct check *check)
@@ -36,14 +43,18 @@ static void verify_catalog(struct check *check)
     char name[SHELF_NAME_MAX];
     uint64_t bad = replay_until(check, last, &catalog);
 
+    if (!bad && catalog.label.body_hash != check->state.catalog_hash)
+        bad = last;
     shelf_name(&check->catalogs, bad, name);
     if (bad)
         found(check, CHECK_CATALOG, "the catalog file %s is missing or damaged", name);
-    else if (catalog_is_exact(&check->state, last) &&
+    else if (catalog_is_exact(&check->state, &catalog.label) &&
              model_digest(&catalog.model) != model_digest(&check->model))
         found(check, CHECK_CATALOG, "the catalog does not agree with the index");
     if (check->summary->problems > before)
         keep_catalogs(check);
+    else
+        take_checksums(check, &catalog);
     model_free(&catalog.model);
 }
 
@@ -97,6 +108,17 @@ static void take_catalog(struct check *check, struct replay *catalog, bool exact
           exact ? "nothing changed after that" : "any changes after that are lost");
 }
 
+static bool is_of_another_copy(const struct check *check, const struct replay *catalog)
+{
+    for (size_t i = 0; i < check->chunks.count; i++) {
+        const struct chunk *row = &check->chunks.items[i].row;
+        const struct map_slot *slot = map_find(&catalog->model.checksums, row->id);
+        if (slot && slot->number != row->checksum)
+            return true;
+    }
+    return false;
+}
+
 static void use_catalog(struct check *check, const struct salvage *salvage)
 {
     struct state *state = &check->state;
@@ -106,7 +128,7 @@ static void use_catalog(struct check *check, const struct salvage *salvage)
     keep_catalogs(check);
     const struct catalog_label *label = &catalog.label;
     bool newer = !salvage->opened || (salvage->has_state && label->commit > state->commit);
-    bool exact = salvage->has_state && !check->incomplete && catalog_is_exact(state, label->id);
+    bool exact = salvage->has_state && !check->incomplete && catalog_is_exact(state, label);
 
     check->known_chunks = label->next_chunk;
     if (label->id && (newer || (exact && salvage->gaps.count > 0))) {
@@ -115,7 +137,10 @@ static void use_catalog(struct check *check, const struct salvage *salvage)
         found(check, CHECK_CATALOG, "there is no intact catalog either, so all names are lost");
         check->incomplete = true;
     } else if (salvage->gaps.count > 0) {
+        if (is_of_another_copy(check, &catalog))
+            model_free(&catalog.model);
         merge_catalog(check, &salvage->gaps, &catalog);
+        take_checksums(check, &catalog);
         check->incomplete = true;
     } else if (salvage->has_state) {
         check->known_chunks = state->next_chunk;

@@ -160,6 +160,8 @@ static int place_record(struct store *store, const struct chunk *chunk)
         segment.size = segments->open_size += chunk->stored;
         save(store, &segment);
         chunks_save(store, moves ? &before : NULL, &after);
+        if (!moves)
+            journal_add_chunk(&store->journal, chunk->id, chunk->checksum);
     }
     return core_unlock(store, 0);
 }

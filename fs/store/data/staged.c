@@ -13,7 +13,7 @@
 #define HEADER_MAX (LENGTH_SIZE + STAGED_MAX / STAGED_BLOCK * CHECK_SIZE)
 
 struct record {
-    uint64_t seed, id, position;
+    uint64_t seed, id, address, position;
     uint32_t size;
     uint8_t header[HEADER_MAX];
 };
@@ -29,6 +29,18 @@ uint64_t staged_size(uint32_t data_size)
     return check_at(data_size) + data_size;
 }
 
+uint64_t staged_address(uint64_t salt, uint64_t position)
+{
+    return (salt % STAGED_SALTS * STAGED_POSITIONS + position) * STAGED_MAX;
+}
+
+static struct record record_at(uint64_t seed, uint64_t id, uint64_t address, uint32_t size)
+{
+    return (struct record){
+        seed, id, address - address % STAGED_MAX, address / STAGED_MAX % STAGED_POSITIONS,
+        size, {0}};
+}
+
 static uint32_t block_size(const struct record *record, uint32_t offset)
 {
     return (uint32_t)min64(record->size - offset, STAGED_BLOCK);
@@ -40,7 +52,7 @@ static uint64_t block_check(const struct record *record, uint32_t offset, const 
     uint8_t place[20];
 
     put_le64(place, record->id);
-    put_le64(place + 8, record->position * STAGED_MAX + offset);
+    put_le64(place + 8, record->address + offset);
     put_le32(place + 16, record->size);
     return XXH3_64bits_withSeed(block, block_size(record, offset),
                                 XXH3_64bits_withSeed(place, sizeof place, record->seed));
@@ -49,7 +61,7 @@ static uint64_t block_check(const struct record *record, uint32_t offset, const 
 int staged_write(struct shelf *shelf, uint64_t seed, const struct staged_place *place,
                  const uint8_t *data, uint32_t size)
 {
-    struct record record = {seed, place->file->id, place->address / STAGED_MAX, size, {0}};
+    struct record record = record_at(seed, place->file->id, place->address, size);
     char name[SHELF_NAME_MAX];
 
     put_le32(record.header, size);
@@ -104,7 +116,7 @@ static int read_range(int fd, struct record *record, uint32_t from, uint32_t to,
 int staged_read(struct shelf *shelf, uint64_t seed, uint64_t id, uint64_t address, uint8_t *out,
                 uint32_t size)
 {
-    struct record record = {seed, id, address / STAGED_MAX, 0, {0}};
+    struct record record = record_at(seed, id, address, 0);
     uint32_t offset = (uint32_t)(address % STAGED_MAX);
     struct shelf_file *file = NULL;
     int result = size > STAGED_MAX - offset ? -EBADMSG : shelf_get(shelf, id, &file);

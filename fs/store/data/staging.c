@@ -1,7 +1,8 @@
 /* Which staging files there are, and how much of each is in use. */
 #include "fs/store/core.h"
 
-#define FILE_SIZE_MAX (16 * MIB)
+#include <sys/random.h>
+
 #define FILES_PER_BACKLOG 8
 #define RECORD_WEIGHT_MIN 512
 
@@ -55,6 +56,8 @@ static int begin_file(struct store *store)
     struct stage stage = {.id = store->state.next_file++, .born = now_ms()};
     int result = LIST_RESERVE(&staging->stages, staging->stages.count + 1);
 
+    if (result == 0 && getrandom(&stage.salt, sizeof stage.salt, 0) < 0)
+        result = fail_errno(errno, "cannot get random bytes");
     if (result == 0)
         result = shelf_create(&staging->shelf, stage.id, &staging->open);
     if (result < 0)
@@ -72,12 +75,12 @@ int staging_reserve(struct store *store, uint32_t size, struct staged_place *slo
         return result;
 
     struct stage *stage = &staging->stages.items[staging->stages.count - 1];
-    *slot = (struct staged_place){staging->open, stage->size * STAGED_MAX};
+    *slot = (struct staged_place){staging->open, staged_address(stage->salt, stage->size)};
     shelf_hold(&staging->shelf, staging->open);
     stage->writers++;
     stage->size += record_size;
     stage->weight += max64(record_size, RECORD_WEIGHT_MIN);
-    if (stage->weight >= min64(FILE_SIZE_MAX, store->options.backlog_size / FILES_PER_BACKLOG))
+    if (stage->weight >= min64(STAGED_POSITIONS, store->options.backlog_size / FILES_PER_BACKLOG))
         staging_seal(store);
     return 0;
 }

@@ -35,6 +35,7 @@ static const struct field {
     {FIELD(churn)},
     {FIELD(catalog_first)},
     {FIELD(catalog_last)},
+    {FIELD(catalog_hash)},
     {FIELD(catalog_base_bytes)},
     {FIELD(catalog_log_bytes)},
     {FIELD(catalog_stale)},

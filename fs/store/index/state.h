@@ -13,7 +13,8 @@ struct state {
     uint64_t chunks, chunk_bytes, dead_bytes, waste_bytes;
     uint64_t segments, segment_bytes;
     uint64_t churn;
-    uint64_t catalog_first, catalog_last, catalog_base_bytes, catalog_log_bytes, catalog_stale;
+    uint64_t catalog_first, catalog_last, catalog_hash;
+    uint64_t catalog_base_bytes, catalog_log_bytes, catalog_stale;
 };
 
 /* Raises the index's sticky error if a value is missing or makes no sense. */
