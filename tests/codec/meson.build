@@ -10,8 +10,12 @@ foreach name : ['chunk', 'coders', 'format', 'levels', 'recipe', 'sort']
   endif
 endforeach
 
-test('codec-format-page', find_program('python3'), args: files('test_format_page.py'),
-  suite: 'codec', timeout: 300)
+# The harness, and the decoders in Python.
+readers_path = ':'.join([harness['env']['PYTHONPATH'], meson.current_source_dir(),
+                         meson.current_source_dir() / '../stages'])
+readers_harness = harness + {'env': harness['env'] + {'PYTHONPATH': readers_path}}
+test('codec-format-page', python, args: files('test_format_page.py'), kwargs: readers_harness,
+  suite: 'codec')
 
 executable('train', 'train.c', dependencies: codec_dep)
 

@@ -7,7 +7,8 @@ foreach name : ['vectors', 'properties', 'choice']
   test('stage ' + name, program, suite: 'stages', timeout: 300)
 endforeach
 
-test('stage formats', python, args: files('test_formats.py'), kwargs: harness, suite: 'stages')
+test('stage formats', python, args: files('test_formats.py'), kwargs: readers_harness,
+  suite: 'stages')
 test('transform and explain', python, args: files('test_transform.py'), kwargs: harness,
   suite: 'stages')
 test('compress and decompress', python, args: files('test_compress.py'), kwargs: harness,

@@ -1,9 +1,9 @@
 """The program writes what docs/stage-formats.md says. These formats must never change."""
 
-import ctypes
 import random
 import struct
 
+import chunk_reader
 import harness
 import reference
 
@@ -62,9 +62,6 @@ class Formats(harness.Case):
         self.assertLess(len(self.check("mix", column + runs)), 20000)
 
     def test_the_compressed_stream_is_framed_as_documented(self):
-        xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
-        xxh3.argtypes = (ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64)
-        xxh3.restype = ctypes.c_uint64
         plain = harness.sample_noise(150000)
         data = self.bwtfs("compress", "--chunk-size=64k", input=plain).stdout
         self.assertEqual(data[:8], bytes.fromhex("89 62 77 74 66 73 7A 01"))
@@ -73,7 +70,7 @@ class Formats(harness.Case):
             size, stored_chain = struct.unpack_from("<II", data, at)
             chunk, at = data[at + 8 : at + 8 + size], at + 8 + size
             header = chunk[: size - len(content)]  # noise is stored as it is
-            chain = xxh3(header, len(header), chain) % 2**32
+            chain = chunk_reader.checksum(header, chain) % 2**32
             self.assertEqual((stored_chain, chunk), (chain, header + content))
         self.assertEqual((size, at), (0, len(data)))
 
