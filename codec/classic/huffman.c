@@ -93,7 +93,8 @@ static bwc_status huffman_forward(bwc_context *context, unsigned param, const ui
                 weights[byte] = least;
     assign_codes(lengths, codes);
 
-    bit_packer packer = {.next = out};
+    bit_packer packer = {0};
+    packer.next = out;
     for (unsigned byte = 0; byte < 256; byte++) {
         bits_put(&packer, lengths[byte] > 0, 1);
         bits_put(&packer, lengths[byte], lengths[byte] ? LENGTH_BITS : 0);

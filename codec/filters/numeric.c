@@ -209,8 +209,8 @@ static bwc_status best_sorted(trial *t, const plan *planar, verdict *best)
     size_t plain_bits = best->bits;
     /* The sort learns more from a whole chunk than from a sample, so a filter must win clearly. */
     best->bits -= best->bits / 16;
-    const plan *rivals[] = {planar, &interleaved};
-    for (size_t i = 0; i < COUNT(rivals) && status == BWC_OK; i++) {
+    const plan *rivals[2] = {planar, &interleaved};
+    for (size_t i = 0; i < 2 && status == BWC_OK; i++) {
         verdict rival;
         status = price_sorted(t, rivals[i], &rival);
         if (rival.bits < best->bits)
