@@ -190,6 +190,12 @@ command resumes an interrupted import.
 *--level* _LEVEL_
 	Short for *-o level=*_LEVEL_.
 
+*--chunk-size* _SIZE_
+	Short for *-o chunk_size=*_SIZE_.
+
+*--threads* _N_
+	Short for *-o threads=*_N_.
+
 *--overwrite*
 	Replace files that differ in the store.
 

@@ -14,7 +14,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
-#include <unistd.h>
 
 #define BLOCK_SIZE ((size_t)256 << 10)
 
@@ -129,14 +128,6 @@ static int copy(struct store *store, const struct stat *st, uint64_t offset, uin
     }
     free(block);
     return result;
-}
-
-/* A terminal, or a pager at the end of a pipe, would have the line drawn over its text. */
-static bool output_is_file(void)
-{
-    struct stat st;
-
-    return fstat(STDOUT_FILENO, &st) == 0 && !S_ISFIFO(st.st_mode) && !isatty(STDOUT_FILENO);
 }
 
 static int run(const struct args *args)

@@ -67,6 +67,7 @@ static void measure(struct du *du, const char *path)
     struct walk *walk = walk_store(du->store, path, listing_by_name);
     struct id_map links = {0};
 
+    walk_show_progress(walk, "measuring");
     for (const struct walk_item *item; (item = walk_next(walk));) {
         const struct stat *st = &item->st;
 

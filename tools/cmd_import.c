@@ -1,89 +1,44 @@
-/* bwtfs import: checks the request, opens the store, and shows progress while import/ copies. */
+/* bwtfs import: checks the request, opens the store, and has import/ copy the files. */
 #include "tools/cli/exit.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/open.h"
 #include "tools/cli/output.h"
-#include "tools/cli/progress.h"
 #include "tools/cli/report.h"
 #include "tools/cli/settings.h"
 #include "tools/cli/units.h"
 #include "tools/commands.h"
 #include "tools/import/import.h"
-#include "tools/tree/census.h"
+#include "tools/import/meter.h"
 #include "tools/tree/path.h"
 #include "tools/tree/walk.h"
 
 #include <dirent.h>
 #include <errno.h>
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/param.h>
-#include <time.h>
-
-#define METER_NANOSECONDS 100000000
-
-/* Progress is what has been packed, which goes on while the copying waits or is over. */
-struct meter {
-    struct mover *mover;
-    uint64_t total;
-    atomic_bool stop;
-};
-
-static void *run_meter(void *argument)
-{
-    struct meter *meter = argument;
-    struct store_info info;
-
-    while (!meter->stop && store_info(meter->mover->store, &info) == 0) {
-        uint64_t done = meter->mover->done;
-
-        progress_update(done - MIN(done, info.backlog_bytes), meter->total);
-        nanosleep(&(struct timespec){.tv_nsec = METER_NANOSECONDS}, NULL);
-    }
-    return NULL;
-}
-
-static uint64_t count_data(const char *source)
-{
-    struct census census;
-
-    progress_begin("scanning");
-    (void)census_take(&census, (const char *const[]){source, NULL}, true);
-    return census.data_bytes;
-}
 
 static int import(struct store *store, const struct args *args)
 {
     const char *source = args->operands[1];
-    struct meter meter = {.mover = xcalloc(1, sizeof *meter.mover)};
-    bool metering = progress_wanted();
-    pthread_t thread;
+    struct mover *mover = xcalloc(1, sizeof *mover);
 
-    meter.mover->store = store;
-    if (metering) {
-        meter.total = count_data(source);
-        progress_begin("importing");
-        metering = pthread_create(&thread, NULL, run_meter, &meter) == 0;
-    }
-    bool complete = import_tree(meter.mover, source, args_flag(args, "overwrite"));
+    mover->store = store;
 
-    /* From here on, being killed loses nothing that has been copied. */
+    struct meter *meter = meter_start(mover, source);
+    bool complete = import_tree(mover, source, args_flag(args, "overwrite"));
+
+    if (interrupted())
+        report("interrupted; the same command resumes the import");
+
     int result = store_sync(store);
 
-    if (interrupted()) {
-        report("interrupted; the same command resumes the import");
-        report("packing what is copied so far; Ctrl-C again leaves that for later");
-    }
-    if (result == 0)
+    if (result == 0) {
+        meter_note_synced(meter);
         result = store_pack(store);
-
-    meter.stop = true;
-    if (metering)
-        pthread_join(thread, NULL);
-    progress_end();
-    free(meter.mover);
+    }
+    meter_stop(meter);
+    free(mover);
     if (result < 0)
         return report_failure(args->operands[0], result);
     return complete ? STATUS_OK : STATUS_FAILED;
@@ -114,6 +69,23 @@ static int read_settings(char *list, struct store_options *options)
         if (result < 0)
             return report_usage("%s", fail_cause(result));
     }
+    return STATUS_OK;
+}
+
+/* The options that `analyze` and `compress` have too. They win over -o. */
+static int read_shorthands(const struct args *args, struct store_options *options)
+{
+    const char *level = args_value(args, "level");
+    uint64_t chunk_size = options->chunk_size;
+    uint64_t threads = options->threads;
+
+    if (level && parse_level(level, &options->recipe) < 0)
+        return report_usage("--level: %s", fail_cause(-EINVAL));
+    if (!args_size(args, "chunk-size", STORE_CHUNK_MIN, STORE_CHUNK_MAX, &chunk_size) ||
+        !args_number(args, "threads", 1, STORE_THREADS_MAX, &threads))
+        return STATUS_USAGE;
+    options->chunk_size = (uint32_t)chunk_size;
+    options->threads = (unsigned)threads;
     return STATUS_OK;
 }
 
@@ -191,7 +163,6 @@ static int open_and_import(const struct args *args, const struct store_options *
 
 static int run(const struct args *args)
 {
-    const char *level = args_value(args, "level");
     char *list = join_settings(args);
     struct store_options options;
 
@@ -200,8 +171,8 @@ static int run(const struct args *args)
 
     int status = read_settings(list, &options);
 
-    if (status == STATUS_OK && level && parse_level(level, &options.recipe) < 0)
-        status = report_usage("--level: %s", fail_cause(-EINVAL));
+    if (status == STATUS_OK)
+        status = read_shorthands(args, &options);
     if (status == STATUS_OK)
         status = open_and_import(args, &options);
     free(list);
@@ -222,6 +193,8 @@ const struct command cmd_import = {
         (const struct command_option[]){
             {"options", 'o', "LIST", "settings, separated by commas"},
             {"level", 0, "LEVEL", "short for -o level=LEVEL"},
+            {"chunk-size", 0, "SIZE", "short for -o chunk_size=SIZE"},
+            {"threads", 0, "N", "short for -o threads=N"},
             {"overwrite", 0, NULL, "replace files that differ in the store"},
             {0},
         },

@@ -140,6 +140,8 @@ static void list(struct ls *ls, const char *path, listing_order *order)
 {
     struct walk *walk = walk_store(ls->store, path, order);
 
+    if (output_is_file())
+        walk_show_progress(walk, "listing");
     for (const struct walk_item *item; output_ok() && (item = walk_next(walk));) {
         if (item->leaving || (item->depth == 0 && S_ISDIR(item->st.st_mode) && !ls->directory))
             continue;

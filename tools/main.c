@@ -18,6 +18,16 @@ static const struct command *const commands[] = {
 };
 #define COMMAND_COUNT (sizeof commands / sizeof commands[0])
 
+/* What other programs call the same things. These are suggested, not accepted. */
+static const struct {
+    const char *word;
+    const struct command *command;
+} synonyms[] = {
+    {"status", &cmd_info},   {"check", &cmd_fsck},     {"verify", &cmd_fsck},
+    {"repair", &cmd_fsck},   {"list", &cmd_ls},        {"add", &cmd_import},
+    {"create", &cmd_import}, {"export", &cmd_extract}, {"restore", &cmd_extract},
+};
+
 /* Reports an unknown name, and returns NULL. */
 static const struct command *find_command(const char *name)
 {
@@ -33,6 +43,9 @@ static const struct command *find_command(const char *name)
     suggest_consider(&suggestion, "help");
     suggest_consider(&suggestion, "--help");
     suggest_consider(&suggestion, "--version");
+    for (size_t i = 0; i < sizeof synonyms / sizeof synonyms[0]; i++)
+        if (strcmp(synonyms[i].word, name) == 0)
+            suggestion.best = synonyms[i].command->name;
     if (suggestion.best)
         report_usage("unknown %s '%s'; did you mean '%s'?", kind, name, suggestion.best);
     else

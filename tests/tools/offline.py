@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import pty
+import re
 import select
 import shutil
 import signal
@@ -131,7 +132,7 @@ class Case(harness.Case):
             self.skipTest("cannot mount a tmpfs")
         return self.dir / name
 
-    def interrupt_at_progress(self, *args, status=-signal.SIGINT):
+    def interrupt_at_progress(self, *args, status=-signal.SIGINT, after=rb" left"):
         """Runs bwtfs on a terminal, presses Ctrl-C at its progress line, and returns the screen."""
         screen, terminal = pty.openpty()
         self.addCleanup(os.close, screen)
@@ -157,7 +158,7 @@ class Case(harness.Case):
                 shown += os.read(screen, 4096)
             except OSError:
                 break
-            if b" left" in shown and not pressed:
+            if re.search(after, shown) and not pressed:
                 process.send_signal(signal.SIGINT)
                 pressed = True
         self.assertEqual(process.wait(harness.TIMEOUT), status, shown)

@@ -58,8 +58,9 @@ class Import(Case):
         self.make_store({"f": sample_text(CHUNK)}, "-o", "level=fast,threads=1")
         info = self.json("info", "store")
         self.assertEqual((info["level"], info["chunk_size"]), ("fast", CHUNK))
-        self.bwtfs("import", "other", "src", "--level", "max")
+        self.bwtfs("import", "other", "src", "--level", "max", "--chunk-size=128k", "--threads=1")
         self.assertEqual(self.json("inspect", "other")["recipes"][0]["level"], "max")
+        self.assertEqual(self.json("info", "other")["chunk_size"], 2 * CHUNK)
 
     def test_adding_merges_directories_and_inherits_nothing(self):
         first = write_tree(self.dir / "first", {"dir/old": b"old"})
@@ -142,6 +143,13 @@ class Import(Case):
         self.assertTrue(self.json("info", "store")["clean"])
         self.bwtfs(*command)
         self.assertEqual(snapshot(self.extracted()), snapshot(source))
+
+    def test_ctrl_c_is_answered_while_the_packer_works(self):
+        text = sample_text(MIB)
+        write_tree(self.dir / "src", {f"{i}": b"%d" % i + text for i in range(16)})
+        command = ["import", "store", "src", "--level=max", "--threads=1"]
+        self.assertIn("Ctrl-C again", self.interrupt_at_progress(*command, after=rb" [1-9]\d%"))
+        self.assertEqual(self.json("info", "store")["backlog_bytes"], 0)
 
 
 harness.main()

@@ -118,6 +118,12 @@ class Du(Case):
         self.assertGreater(rows["/text"]["ratio"], 2)
         self.assertEqual(rows["/"]["stored_bytes"], self.json("inspect", "store")["stored_bytes"])
 
+    def test_a_long_walk_shows_progress(self):
+        self.make_store({f"{i // 100}/{i}": b"%d" % i for i in range(3000)})
+        roots = ["/"] * 300
+        self.assertIn("measuring: ", self.interrupt_at_progress("du", "store", *roots))
+        self.assertIn("listing: ", self.interrupt_at_progress("ls", "-lR", "store", *roots))
+
     def test_sorts_and_limits(self):
         self.make_store(self.FILES)
         self.assertEqual(list(self.rows("-d1", "--sort=size")), ["/", "/text", "/noise"])

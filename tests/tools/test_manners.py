@@ -16,6 +16,8 @@ class Manners(Case):
             ("improt",): "did you mean 'import'",
             ("umount",): "did you mean 'unmount'",
             ("analyse",): "did you mean 'analyze'",
+            ("export",): "did you mean 'extract'",
+            ("import", "store", "src", "--chunk-size", "1k"): "not between",
             ("ls", "--jsno", "store"): "did you mean '--json'",
             ("du", "store", "--sort", "big"): "not one of name, size",
             ("cat", "store"): "missing operand",
@@ -67,6 +69,18 @@ class Manners(Case):
         process.stdout.close()
         self.assertEqual(process.wait(harness.TIMEOUT), -signal.SIGPIPE)
         self.assertEqual(process.stderr.read(), b"")
+
+    def test_a_reader_of_the_errors_that_goes_away_lets_it_tidy_up(self):
+        self.make_store({"dir/a": b"a", "dir/b": b"b"})
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        write_tree(self.dir / "other", {"dir/a": b"differs"})
+        self.bwtfs("import", "store", "other", stderr=writer, status=-signal.SIGPIPE)
+        self.assertTrue(self.json("info", "store")["clean"])
+        out = write_tree(self.dir / "out", {"dir/b": b"mine"})
+        self.bwtfs("extract", "store", "out", stderr=writer, status=-signal.SIGPIPE)
+        self.assertEqual(os.listdir(out / "dir"), ["b"])
 
 
 harness.main()

@@ -1,5 +1,4 @@
-/* Walks the files a second time, after their census, so that memory does not grow with the files.
- */
+/* Walks the files again after their census, so that memory does not grow with their number. */
 #include "tools/analyze/sample.h"
 
 #include "tools/cli/memory.h"

@@ -9,21 +9,28 @@ static atomic_int caught;
 
 static void on_signal(int number)
 {
-    caught = number;
+    int none = 0;
+
+    atomic_compare_exchange_strong(&caught, &none, number);
+}
+
+/* What nohup or a shell's & has set to be ignored stays so. */
+static void set_handler(int number, void (*handler)(int), int flags)
+{
+    struct sigaction before;
+
+    if (sigaction(number, NULL, &before) == 0 && before.sa_handler != SIG_IGN)
+        sigaction(number, &(struct sigaction){.sa_handler = handler, .sa_flags = flags}, NULL);
 }
 
 void interrupt_catch(void)
 {
-    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
-    const struct sigaction action = {.sa_handler = on_signal, .sa_flags = (int)SA_RESETHAND};
+    set_handler(SIGINT, on_signal, (int)SA_RESETHAND);
+    set_handler(SIGTERM, on_signal, (int)SA_RESETHAND);
+    set_handler(SIGHUP, on_signal, (int)SA_RESETHAND);
 
-    for (size_t i = 0; i < sizeof numbers / sizeof numbers[0]; i++) {
-        struct sigaction before;
-
-        /* What nohup or a shell's & has set to be ignored stays so. */
-        if (sigaction(numbers[i], NULL, &before) == 0 && before.sa_handler != SIG_IGN)
-            sigaction(numbers[i], &action, NULL);
-    }
+    /* Every further message raises this one again, and that is no sign of impatience. */
+    set_handler(SIGPIPE, on_signal, 0);
 }
 
 bool interrupted(void)
@@ -33,6 +40,7 @@ bool interrupted(void)
 
 void interrupt_pass_on(void)
 {
+    set_handler(SIGPIPE, SIG_DFL, 0);
     if (caught) {
         (void)signal(caught, SIG_DFL);
         (void)raise(caught);

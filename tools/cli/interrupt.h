@@ -1,7 +1,7 @@
 /*
- * Ctrl-C, SIGTERM and SIGHUP. They simply end a command that has nothing to tidy up. Any other
- * command catches them, polls, tidies up and returns; main then dies of the signal, so that the
- * calling shell stops too.
+ * Ctrl-C, SIGTERM, SIGHUP, and the SIGPIPE of a reader that has gone. They simply end a command
+ * that has nothing to tidy up. Any other command catches them, polls, tidies up and returns; main
+ * then dies of the first signal, so that the calling shell stops too.
  */
 #ifndef CLI_INTERRUPT_H
 #define CLI_INTERRUPT_H

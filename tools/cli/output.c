@@ -11,6 +11,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static int first_error;
@@ -43,6 +44,13 @@ bool output_bytes(const void *data, size_t size)
 bool output_ok(void)
 {
     return !first_error;
+}
+
+bool output_is_file(void)
+{
+    struct stat st;
+
+    return fstat(STDOUT_FILENO, &st) == 0 && !S_ISFIFO(st.st_mode) && !isatty(STDOUT_FILENO);
 }
 
 void output_start(void)

@@ -17,6 +17,9 @@ void output_name(const char *raw);
 bool output_bytes(const void *data, size_t size);
 bool output_ok(void);
 
+/* Neither a terminal nor a pipe to a pager, whose text the progress line would be drawn over. */
+bool output_is_file(void);
+
 /* For main. The first keeps other files off descriptors 0 to 2; the second flushes and reports. */
 void output_start(void);
 bool output_finish(void);

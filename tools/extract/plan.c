@@ -144,6 +144,7 @@ void plan_nodes(struct job *job, const struct selection *selection, bool made_de
     struct walk *walk = walk_store(job->store, "/", NULL);
     size_t chosen_depth = SIZE_MAX; /* of the chosen directory that the walk is in */
 
+    walk_show_progress(walk, "planning");
     for (const struct walk_item *item; !job->stopped && (item = walk_next(walk));) {
         if (item->leaving)
             continue;

@@ -143,6 +143,8 @@ static void print_text(const struct layout *layout)
     output_name(layout->path);
     output("\n" LABEL "%ju, a %s\n", "Inode:", (uintmax_t)layout->st.st_ino,
            kind_of(layout->st.st_mode)->name);
+    if (S_ISDIR(layout->st.st_mode))
+        output("Only files have extents and chunks; 'bwtfs du' adds up what a directory takes.\n");
     if (!S_ISREG(layout->st.st_mode))
         return;
     output(LABEL "%s bytes\n", "Size:", format_count(size).text);

@@ -3,7 +3,9 @@
 
 #include "tools/cli/interrupt.h"
 #include "tools/cli/memory.h"
+#include "tools/cli/progress.h"
 #include "tools/cli/report.h"
+#include "tools/cli/units.h"
 #include "tools/tree/id_map.h"
 #include "tools/tree/path.h"
 
@@ -36,6 +38,8 @@ struct walk {
     struct level *levels;
     size_t depth, level_room;
     struct id_map entered;
+    bool shows_progress;
+    uint64_t passed, total; /* lengths of regular files; the total is 0 if it is unknown */
 };
 
 static void pass_over(struct walk *walk, int result)
@@ -79,6 +83,18 @@ struct walk *walk_store(struct store *store, const char *path, listing_order *or
     if (result < 0)
         pass_over(walk, result);
     return walk;
+}
+
+void walk_show_progress(struct walk *walk, const char *label)
+{
+    struct store_info info;
+
+    walk->shows_progress = progress_wanted();
+    if (!walk->shows_progress)
+        return;
+    if (walk->at_start && walk->item.st.st_ino == STORE_ROOT && store_info(walk->store, &info) == 0)
+        walk->total = info.content_bytes;
+    progress_begin(label);
 }
 
 /* A directory's own files have more in common with each other than with its subdirectories. */
@@ -200,11 +216,17 @@ const struct walk_item *walk_next(struct walk *walk)
     walk->at_start = false;
     walk->descend = arrived && S_ISDIR(walk->item.st.st_mode) && !walk->item.leaving;
     walk->item.path = walk->path;
+    if (arrived && walk->shows_progress && S_ISREG(walk->item.st.st_mode)) {
+        walk->passed = add_sizes(walk->passed, (uint64_t)walk->item.st.st_size);
+        progress_update(walk->passed, walk->total);
+    }
     return arrived ? &walk->item : NULL;
 }
 
 void walk_skip(struct walk *walk)
 {
+    if (walk->descend)
+        walk->total = 0;
     walk->descend = false;
 }
 
@@ -212,6 +234,8 @@ bool walk_end(struct walk *walk)
 {
     bool complete = !walk->failed;
 
+    if (walk->shows_progress)
+        progress_end();
     while (walk->depth)
         leave(walk);
     id_map_free(&walk->entered);

@@ -22,6 +22,9 @@ struct walk_item {
 /* With no `order`, entries come as they are packed. */
 struct walk *walk_store(struct store *store, const char *path, listing_order *order);
 
+/* For a new walk of a store: shows the progress line until walk_end. */
+void walk_show_progress(struct walk *walk, const char *label);
+
 /* Entries come in the order that compresses best. A `quiet` walk reports nothing. */
 struct walk *walk_disk(const char *path, bool quiet);
 
@@ -31,8 +34,7 @@ const struct walk_item *walk_next(struct walk *walk);
 /* Passes over the entries and the second visit of the item just returned, if it has any. */
 void walk_skip(struct walk *walk);
 
-/* Opens an item on disk for reading, leaving its access time alone if it may. Or a negative errno.
- */
+/* Opens an item on disk for reading, or gives a negative errno. Its atime stays, if allowed. */
 int walk_open(const struct walk_item *item);
 
 /* Frees the walk. False if it had to pass over something. */
