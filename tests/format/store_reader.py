@@ -34,7 +34,7 @@ def listed(heading):
 COPIED = {"inodes": 1, "names": 2, "extents": 2, "xattrs": 2}
 ROWS = {name: namedtuple(name, listed(f"`{name}`")) for name in (*COPIED, "chunks", "segments")}
 Record = namedtuple("Record", "position size id checksum body")
-CatalogFile = namedtuple("CatalogFile", "id previous commit time next_ino next_chunk contents")
+CatalogFile = namedtuple("CatalogFile", "id previous commit time next_ino next_chunk hash contents")
 
 decode = functools.cache(chunk_reader.decode)
 
@@ -71,7 +71,7 @@ def read_varint(stream):
 
 
 def catalog_entries(file):
-    """Yields each entry of one catalog file as ("put", "delete" or "reset", table, values)."""
+    """Yields each entry of one catalog file as (its kind, its table or None, its values)."""
     stream, last = io.BytesIO(b"".join(file.contents)), {}
 
     def value(table, column):
@@ -85,23 +85,27 @@ def catalog_entries(file):
         if first[0] == 8:
             last.clear()
             yield "reset", None, ()
-            continue
-        deletes, number = divmod(first[0], 4)
-        table = list(COPIED)[number]
-        columns = ROWS[table]._fields[: COPIED[table] if deletes else None]
-        yield ("put", "delete")[deletes], table, tuple(value(table, column) for column in columns)
+        elif first[0] == 9:
+            yield "checksum", None, (read_varint(stream), *struct.unpack("<q", stream.read(8)))
+        else:
+            deletes, number = divmod(first[0], 4)
+            table = list(COPIED)[number]
+            columns = ROWS[table]._fields[: COPIED[table] if deletes else None]
+            yield ("put", "delete")[deletes], table, tuple(value(table, name) for name in columns)
 
 
 def replay(catalog):
-    """The rows that a base and its logs give, as {table: rows in order of key}."""
-    tables = {table: {} for table in COPIED}
+    """What a base and its logs give: {table: rows in order of key}, and {chunk's id: checksum}."""
+    tables, checksums = {table: {} for table in COPIED}, {}
     for file in catalog:
         for action, table, values in catalog_entries(file):
             if action == "delete":
                 tables[table].pop(values, None)
             elif action == "put":
                 tables[table][values[: COPIED[table]]] = ROWS[table](*values)
-    return {table: sorted(rows.values()) for table, rows in tables.items()}
+            elif action == "checksum":
+                checksums.update([values])
+    return {table: sorted(rows.values()) for table, rows in tables.items()}, checksums
 
 
 class Store:
@@ -190,16 +194,16 @@ class Store:
         require(len(content) == self.chunks[number].content, "a chunk's size")
         return content
 
-    def staged(self, number, position):
-        """The data of a record in a staging file."""
+    def staged(self, number, address):
+        """The data of the record in a staging file whose first byte has this address."""
         with self.file(number, "stage").open("rb") as file:
-            file.seek(position)
+            file.seek(address // 2**20 % 2**24)
             (size,) = struct.unpack("<I", file.read(4))
             require(1 <= size <= 2**20, "a staged record's length")
             checks = {at: struct.unpack("<Q", file.read(8))[0] for at in range(0, size, BLOCK_SIZE)}
             data = file.read(size)
         for at, check in checks.items():
-            place = struct.pack("<QQI", number, (position << 20) + at, size)
+            place = struct.pack("<QQI", number, address + at, size)
             block = data[at : at + BLOCK_SIZE]
             require(check == checksum(block, checksum(place, self.seed)), "a block's checksum")
         return data
@@ -224,8 +228,8 @@ class Store:
         if extent.source > 0:
             data, start = self.content(extent.source), extent.start
         else:
-            position, start = divmod(extent.start, 2**20)
-            data = self.staged(-extent.source, position)
+            start = extent.start % 2**20
+            data = self.staged(-extent.source, extent.start - start)
         require(start + extent.length <= len(data), "an extent's range")
         return data[start : start + extent.length]
 
@@ -240,24 +244,26 @@ class Store:
                 out[low - offset : high - offset] = data[low - extent.off : high - extent.off]
         return bytes(out)
 
-    def catalog_file(self, number):
+    def catalog(self, number=None):
+        """The catalog's files, from the base to the one with this id, or to the newest."""
+        number = number or self.state["catalog_last"]
         data = self.file(number, "cat").read_bytes()
         header, body, trailer = data[:24], data[24:-48], data[-48:]
         magic, own, previous = struct.unpack("<8sQQ", header)
-        *facts, body_check, check = struct.unpack("<QqQQQQ", trailer)
+        *facts, body_hash, check = struct.unpack("<QqQQQQ", trailer)
         require((magic, own) == (b"BWTFSCAT", number), "a catalog file's header")
         require(check == checksum(header + trailer[:40], self.seed), "a catalog file's checksum")
-        require(body_check == checksum(body, 0), "the checksum of a catalog file's body")
+        earlier = self.catalog(previous) if previous else []
+        require(body_hash == checksum(body, earlier[-1].hash if earlier else 0), "a body's hash")
         contents = []
         while body:
             length = chunk_reader.header(body).length
             contents.append(decode(body[:length]))
             body = body[length:]
-        return CatalogFile(own, previous, *facts, contents)
+        return [*earlier, CatalogFile(own, previous, *facts, body_hash, contents)]
 
-    def catalog(self):
-        """The catalog's files, from the base on."""
-        files = [self.catalog_file(self.state["catalog_last"])]
-        while files[0].previous:
-            files.insert(0, self.catalog_file(files[0].previous))
-        return files
+    def catalog_is_exact(self):
+        """Whether replaying the catalog gives all that the index has."""
+        tables, checksums = replay(self.catalog())
+        known = all(checksums.get(chunk.id) == chunk.checksum for chunk in self.rows["chunks"])
+        return known and all(rows == self.rows[table] for table, rows in tables.items())

@@ -40,8 +40,7 @@ class Imported(harness.Case):
         self.assertEqual(self.store.content(first.source), FILES["book/long"][:65536])
 
     def test_the_catalog_replays_to_the_index(self):
-        for table, rows in store_reader.replay(self.store.catalog()).items():
-            self.assertEqual(rows, self.store.rows[table])
+        self.assertTrue(self.store.catalog_is_exact())
 
     def test_the_page_lists_the_state(self):
         self.assertCountEqual(self.store.state, store_reader.listed("`state`"))
@@ -167,6 +166,7 @@ class Mounted(harness.Case):
             "segments": len(segments),
             "segment_bytes": sum(segment.size for segment in segments),
             "catalog_first": catalog[0].id,
+            "catalog_hash": signed(catalog[-1].hash),
             "catalog_base_bytes": sizes[0],
             "catalog_log_bytes": sum(sizes[1:]),
         }

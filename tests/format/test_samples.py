@@ -175,7 +175,8 @@ class NewestSample(Samples):
 
     def test_it_has_staged_records(self):
         first, _, last = self.extents(b"staged/blocks")
-        self.assertGreater(len(self.store.staged(-first.source, first.start >> 20)), 2 * 16384)
+        self.assertGreater(len(self.store.staged(-first.source, first.start)), 2 * 16384)
+        self.assertNotEqual(first.start >> 44, 0, "a salt")
         self.assertEqual(last.start - first.start, last.off)
         self.assertEqual(self.extents(b"staged/clone")[0].start >> 20, first.start >> 20)
 
@@ -190,10 +191,9 @@ class NewestSample(Samples):
         catalog = base, *logs = self.store.catalog()
         self.assertGreater(len(base.contents), 1)
         self.assertGreater(len(logs), 1)
-        kinds = {entry[:2] for log in logs for entry in store_reader.catalog_entries(log)}
-        self.assertEqual(len(kinds - {("put", "xattrs")}), 8)
-        for table, rows in store_reader.replay(catalog).items():
-            self.assertEqual(rows, self.store.rows[table])
+        kinds = {entry[:2] for file in catalog for entry in store_reader.catalog_entries(file)}
+        self.assertEqual(len(kinds), 10)
+        self.assertTrue(self.store.catalog_is_exact())
 
     def test_it_has_every_kind_of_inode_name_and_attribute(self):
         inodes, xattrs = self.store.rows["inodes"], self.store.rows["xattrs"]

@@ -1,0 +1,4 @@
+foreach name : ['page', 'samples']
+  test('format ' + name, python, args: files('test_@0@.py'.format(name)), kwargs: readers_harness,
+    suite: 'format')
+endforeach
