@@ -14,7 +14,7 @@ static void reply_attributes(fuse_req_t request, int result, const struct stat *
     if (result < 0)
         reply_status(request, result);
     else
-        fuse_reply_attr(request, st, CACHE_SECONDS);
+        fuse_reply_attr(request, st, cache_seconds(request));
 }
 
 static void on_getattr(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)

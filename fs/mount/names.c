@@ -16,12 +16,12 @@ _Static_assert(STORE_ROOT == FUSE_ROOT_ID, "inode numbers pass through unchanged
 #define CREDIT_PER_LOOKUP 128
 #define CREDIT_MAX 16384
 
-static struct fuse_entry_param entry_of(const struct stat *st)
+static struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *st)
 {
     return (struct fuse_entry_param){.ino = st->st_ino,
                                      .attr = *st,
-                                     .attr_timeout = CACHE_SECONDS,
-                                     .entry_timeout = CACHE_SECONDS};
+                                     .attr_timeout = cache_seconds(request),
+                                     .entry_timeout = cache_seconds(request)};
 }
 
 static void reply_entry(fuse_req_t request, int result, const struct stat *st)
@@ -30,7 +30,7 @@ static void reply_entry(fuse_req_t request, int result, const struct stat *st)
         reply_status(request, result);
         return;
     }
-    const struct fuse_entry_param entry = entry_of(st);
+    const struct fuse_entry_param entry = entry_of(request, st);
 
     fuse_reply_entry(request, &entry);
 }
@@ -171,7 +171,7 @@ struct listing {
 static bool add_entry(void *context, const char *name, const struct stat *st, uint64_t cookie)
 {
     struct listing *listing = context;
-    struct fuse_entry_param entry = entry_of(st);
+    struct fuse_entry_param entry = entry_of(listing->request, st);
     size_t left = listing->room - listing->used;
 
     /* Inode 0 gives the name alone, and counts no lookup. */

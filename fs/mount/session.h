@@ -11,8 +11,6 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-/* Every change passes through the kernel, so what it has cached stays true. */
-#define CACHE_SECONDS (365.0 * 24 * 60 * 60)
 /* As the offset from which the kernel is to drop an inode's cached contents: none of them. */
 #define ATTRIBUTES_ONLY (-1)
 
@@ -56,6 +54,15 @@ static inline struct session *session_of(fuse_req_t request)
 static inline struct store *store_of(fuse_req_t request)
 {
     return session_of(request)->store;
+}
+
+/*
+ * How long the kernel may keep a name or attributes. Every change passes through it, so they stay
+ * true. But allow_root is enforced by libfuse, which can turn away only what reaches the daemon.
+ */
+static inline double cache_seconds(fuse_req_t request)
+{
+    return session_of(request)->options.flags & MOUNT_ALLOW_ROOT ? 0 : 365.0 * 24 * 60 * 60;
 }
 
 /*

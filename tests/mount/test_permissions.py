@@ -156,6 +156,17 @@ class Modes(Shared):
         with acting_as(BOB), self.failing_with(errno.EACCES):
             os.listdir(self.mnt)
 
+    def test_allow_root_keeps_others_from_what_the_kernel_has_cached(self):
+        self.make(0o644)
+        os.chown(self.mnt, BOB, STAFF)
+        self.options = "allow_root"
+        self.remount()
+        for look in (self.file.read_bytes, self.file.stat, lambda: os.listdir(self.mnt)):
+            look()
+            look()
+            with acting_as(BOB), self.failing_with(errno.EACCES):
+                look()
+
 
 class Acls(Shared):
     def test_an_acl_grants_access_and_stays_in_step_with_the_mode(self):
