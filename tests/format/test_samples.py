@@ -87,6 +87,8 @@ class EverySample(Samples):
                         changing.write(b"!")
                 (root / "new").write_bytes(written[root / "new"])
             self.assert_clean(path)
+            inodes = Store(path, self.far(path)).rows["inodes"]
+            self.assertTrue(all(inode.links for inode in inodes), "the orphan is gone")
             with self.mounted_sample(path) as root:
                 self.assertEqual({file: file.read_bytes() for file in written}, written)
                 changed = manifest.differences(manifest.of_mount(root), expected)
@@ -133,7 +135,7 @@ class NewestSample(Samples):
 
     def test_it_has_every_level_and_stage(self):
         headers = [chunk_reader.header(self.store.chunk(number)) for number in self.store.chunks]
-        steps = {step[:2] for header in headers for step in header.steps}
+        steps = {step for header in headers for step in header.steps}
         listed = {int(number) for number in re.findall(r"\| (\d+) \| `[\w-]+` (?=\|)", CHUNK_PAGE)}
         self.assertEqual({stage for stage, _ in steps}, listed)
         self.assertLessEqual({(1, 0), (1, 1)}, steps, "both orders of sorting")
