@@ -101,7 +101,7 @@ static int undo(struct import *import, struct source *source, const char *name, 
     char *cause = xstrdup(fail_cause(result));
     bool removed = store_unlink(import->store, source->dir, name) == 0;
 
-    result = fail(-result, "%s%s", cause, removed ? "" : "; a part of it is left in the store");
+    result = fail(-result, "%s%s", cause, removed ? "" : "; a part of it may be left in the store");
     free(cause);
     return result;
 }
