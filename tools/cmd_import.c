@@ -104,14 +104,14 @@ static char *join_settings(const struct args *args)
 }
 
 /* The source must not change, and must not grow by being imported. */
-static bool are_apart(const char *source, const char *dir)
+static bool are_apart(const char *source, const char *store)
 {
-    if (!dir || !*dir)
+    if (!store || !*store)
         return true;
-    if (path_is_within(dir, source))
-        report("%s: the store must lie outside %s, which it is to hold", dir, source);
-    else if (path_is_within(source, dir))
-        report("%s: the source is a part of the store %s", source, dir);
+    if (path_is_within(store, source))
+        report("%s: the store must lie outside %s, which it is to hold", store, source);
+    else if (path_is_within(source, store))
+        report("%s: the source is a part of the store %s", source, store);
     else
         return true;
     return false;

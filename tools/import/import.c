@@ -128,7 +128,7 @@ static int create(struct import *import, struct source *source, const char *name
 /* The old entry stays until the new one is complete. */
 static int replace(struct import *import, struct source *source, const struct stat *old)
 {
-    const char *name = source->item->name;
+    const char *wanted = source->item->name;
     char spare[SPARE_NAME_SIZE];
 
     path_spare_name(spare);
@@ -138,9 +138,9 @@ static int replace(struct import *import, struct source *source, const struct st
     if (result < 0)
         return result;
     if (S_ISDIR(old->st_mode))
-        result = store_rmdir(import->store, source->dir, name);
+        result = store_rmdir(import->store, source->dir, wanted);
     if (result == 0)
-        result = store_rename(import->store, source->dir, spare, source->dir, name, 0);
+        result = store_rename(import->store, source->dir, spare, source->dir, wanted, 0);
     return result < 0 ? undo(import, source, spare, result) : 0;
 }
 
