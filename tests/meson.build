@@ -1,8 +1,13 @@
+# Later folders build on what earlier ones define.
 subdir('support')
-
-foreach area : ['codec', 'stages', 'store', 'check', 'crash', 'fuzz', 'tools', 'mount', 'install',
-                'bench']
-  if import('fs').exists(area / 'meson.build')
-    subdir(area)
-  endif
-endforeach
+subdir('codec')
+subdir('stages')
+subdir('fuzz')
+subdir('store')
+subdir('check')
+subdir('crash')
+subdir('tools')
+subdir('mount')
+subdir('format')
+subdir('install')
+subdir('bench')
