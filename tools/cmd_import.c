@@ -89,20 +89,6 @@ static int read_shorthands(const struct args *args, struct store_options *option
     return STATUS_OK;
 }
 
-static char *join_settings(const struct args *args)
-{
-    char *list = xstrdup("");
-    size_t cursor = 0;
-
-    for (const char *more; (more = args_each(args, "options", &cursor));) {
-        char *longer = xprintf("%s,%s", list, more);
-
-        free(list);
-        list = longer;
-    }
-    return list;
-}
-
 /* The source must not change, and must not grow by being imported. */
 static bool are_apart(const char *source, const char *store)
 {
@@ -163,7 +149,7 @@ static int open_and_import(const struct args *args, const struct store_options *
 
 static int run(const struct args *args)
 {
-    char *list = join_settings(args);
+    char *list = args_joined(args, "options");
     struct store_options options;
 
     open_default_options(&options);

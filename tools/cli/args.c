@@ -172,6 +172,20 @@ const char *args_value(const struct args *args, const char *name)
     return last;
 }
 
+char *args_joined(const struct args *args, const char *name)
+{
+    char *joined = xstrdup("");
+    size_t cursor = 0;
+
+    for (const char *value; (value = args_each(args, name, &cursor));) {
+        char *longer = xprintf("%s%s%s", joined, *joined ? "," : "", value);
+
+        free(joined);
+        joined = longer;
+    }
+    return joined;
+}
+
 bool args_flag(const struct args *args, const char *name)
 {
     return args_value(args, name) != NULL;

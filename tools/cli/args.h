@@ -61,6 +61,8 @@ const char *const *args_paths(const struct args *args, size_t first);
 bool args_flag(const struct args *args, const char *name);
 /* The last value given, or NULL. */
 const char *args_value(const struct args *args, const char *name);
+/* Every value given, separated by commas. The caller frees it. */
+char *args_joined(const struct args *args, const char *name);
 /* Each value of a repeated option in turn, then NULL. `*cursor` starts at 0. */
 const char *args_each(const struct args *args, const char *name, size_t *cursor);
 
