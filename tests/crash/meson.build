@@ -3,6 +3,6 @@ test('crash',
     dependencies: check_support),
   protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600, suite: 'crash')
 
-foreach name : ['real_crashes']
+foreach name : ['real_crashes', 'full_disk']
   test(name, python, args: files('test_@0@.py'.format(name)), kwargs: harness, suite: 'crash')
 endforeach

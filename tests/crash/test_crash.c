@@ -14,6 +14,7 @@
 #define CUTS_PROMISED 1000
 #define EVERYTHING "owswrswpwwrpwcowrswkowpwwCwrswRwswkowrcowwpwrswwCc"
 #define WITH_VAULT "owrswpwwpwkowCwrcowwpwc"
+#define RECLAIMING "obphtCtCc"
 #define SHORT "owrswpwCwc"
 
 static unsigned soak_seeds;
@@ -84,6 +85,33 @@ static void a_power_cut_anywhere_keeps_all_that_was_acknowledged(void **state)
         cuts += cut_everywhere(*state, WITH_VAULT, seed);
         print_message("# %zu cut points\n", cuts);
         assert_true(cuts >= CUTS_PROMISED);
+    }
+}
+
+static size_t count_events(struct fixture *fixture, const char *script, enum event_kind kind)
+{
+    struct workload workload = {.fixture = fixture, .seed = 1};
+    size_t count = 0;
+
+    OK(workload_run(&workload, script));
+    for (size_t i = 0; i < workload.trace.events.count; i++)
+        count += workload.trace.events.items[i].kind == kind;
+    workload_free(&workload);
+    return count;
+}
+
+/* Half of a segment dies. With no room it gets a hole, and then its other half is moved. */
+static void a_power_cut_while_space_is_reclaimed_loses_nothing(void **state)
+{
+    struct fixture *fixture = *state;
+
+    for (int turn = 0; turn < 3; turn++) {
+        start_afresh(fixture, turn == 2);
+        fixture->options.segment_size = 2 * CHUNK;
+        if (turn == 0)
+            assert_true(count_events(fixture, RECLAIMING, EVENT_PUNCH) > 0);
+        else
+            cut_everywhere(fixture, RECLAIMING, 1);
     }
 }
 
@@ -255,6 +283,7 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         CRASH_TEST(a_power_cut_anywhere_keeps_all_that_was_acknowledged),
+        CRASH_TEST(a_power_cut_while_space_is_reclaimed_loses_nothing),
         CRASH_TEST(a_second_cut_during_recovery_loses_nothing_either),
         CRASH_TEST(without_any_one_kind_of_sync_something_is_lost),
         CRASH_TEST(a_failed_write_or_sync_is_loud_and_makes_the_store_read_only),

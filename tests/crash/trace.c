@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#define TIGHT_ROOM (200 * KIB)
 #define NOWHERE ((struct place){.dir = NEVER})
 
 static struct trace *current;
@@ -179,6 +180,15 @@ static int traced_sync(int fd)
     return 0;
 }
 
+static int traced_statvfs(int fd, struct statvfs *out)
+{
+    int result = plain.fstatvfs(fd, out);
+
+    if (current->is_tight)
+        out->f_bavail = TIGHT_ROOM / out->f_frsize;
+    return result;
+}
+
 static int record_existing(const char *path, const struct stat *st, int type, struct FTW *place)
 {
     (void)place;
@@ -213,6 +223,7 @@ void trace_start(struct trace *trace)
     calls.ftruncate = traced_truncate;
     calls.fallocate = traced_allocate;
     calls.fdatasync = calls.fsync = traced_sync;
+    calls.fstatvfs = traced_statvfs;
     io_install(&calls);
 }
 

@@ -56,6 +56,8 @@ struct trace {
     int fail_with;
     bool has_failed;
     struct event failure;
+
+    bool is_tight; /* the disk claims to be all but full */
 };
 
 /* Records until trace_stop. Set `top` first, and `fail_with` if a call is to fail. */

@@ -9,6 +9,7 @@
 
 #define NAMES 7
 #define BURST 9
+#define BIG_CHUNKS 2
 #define WRITE_MAX (24 * KIB)
 
 static char verdict[2 * FAIL_TEXT_MAX];
@@ -74,6 +75,22 @@ static int replace_file(struct workload *workload)
     return result < 0 ? result
                       : CHANGE(workload, store_rename(workload->fixture->store, STORE_ROOT, "new",
                                                       STORE_ROOT, "settings", 0));
+}
+
+static int change_big_file(struct workload *workload, bool punches)
+{
+    struct store *store = workload->fixture->store;
+    uint8_t *data = new_noise(BIG_CHUNKS * CHUNK, workload->seed);
+    uint64_t ino = 0;
+    size_t begun = 0;
+    int result = make(workload, "big", S_IFREG | 0600, &ino);
+
+    if (result == 0 && punches)
+        result = CHANGE(workload, store_allocate(store, ino, FALLOC_FL_ZERO_RANGE, 0, CHUNK));
+    else if (result == 0)
+        result = CHANGE(workload, store_write(store, ino, 0, data, BIG_CHUNKS * CHUNK));
+    free(data);
+    return result;
 }
 
 static int change_file(struct workload *workload, const char *name, uint64_t ino)
@@ -145,7 +162,11 @@ static int run_step(struct workload *workload, char step)
 
     if (step == 'w' || step == 'r')
         return step == 'w' ? burst(workload) : replace_file(workload);
-    if (step == 'k') {
+    if (step == 'b' || step == 'h')
+        return change_big_file(workload, step == 'h');
+    if (step == 't') {
+        workload->trace.is_tight = !workload->trace.is_tight;
+    } else if (step == 'k') {
         store_abandon(fixture->store);
         fixture->store = NULL;
     } else if (step == 'o') {
@@ -221,6 +242,28 @@ static bool is_allowed(const struct workload *workload, size_t cut, uint64_t dig
     return false;
 }
 
+static void note_staging(void *context, const struct check_finding *finding)
+{
+    *(bool *)context |= strstr(finding->message, ".stage is missing") != NULL;
+}
+
+/* If the store's own disk dies too, only what was still staged may be missing from the vault. */
+static bool vault_stands_alone(const struct fixture *fixture)
+{
+    char nowhere[PATH_MAX];
+    bool any_staged = false;
+    const struct check_options options = {.threads = 1,
+                                          .segments_dir = fixture->options.segments_dir,
+                                          .context = &any_staged,
+                                          .found = note_staging};
+    struct check_summary summary;
+
+    (void)snprintf(nowhere, sizeof nowhere, "%s/nowhere", fixture->top);
+    int result = check_store(nowhere, &options, &summary);
+    return result == -EUCLEAN /* before the first catalog and chunk */ ||
+           (result == 0 && (any_staged || summary.damaged_files == 0));
+}
+
 static bool is_empty(struct store *store)
 {
     struct store_info info;
@@ -237,6 +280,8 @@ const char *workload_judge(const struct workload *workload, size_t cut)
     struct store *store = NULL;
     if (wrong)
         return wrong;
+    if (!being_made && fixture->options.segments_dir && !vault_stands_alone(fixture))
+        return "the segments directory lacks chunks that its catalog needs";
 
     int result = store_open(fixture->path, &fixture->options, &store);
     if (result < 0)

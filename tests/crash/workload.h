@@ -27,6 +27,7 @@ struct workload {
  *
  *   o open    c close    k kill the process    s sync    p pack    C compact    R recompress
  *   w a burst of random changes    r write a new file and rename it over an old one
+ *   b write a big file    h punch a hole in it    t the disk becomes tight, or roomy again
  */
 int workload_run(struct workload *workload, const char *script);
 void workload_free(struct workload *workload);

@@ -80,6 +80,7 @@ static int seal_row(struct store *store, uint64_t id)
     if (result == 0) {
         struct store_segment segment = load(store, id);
         segment.sealed = true;
+        store->segments.open_has_moved = false;
         save(store, &segment);
         if (vault_in_use(store) && segment.live_size > 0)
             remember(store, &store->segments.unshipped, id);
@@ -120,7 +121,8 @@ static int write_record(struct store *store, const uint8_t *record, uint32_t siz
     struct segments *segments = &store->segments;
     char name[SHELF_NAME_MAX];
 
-    if (reserve_look(store).free < size + ROOM_FOR_COMMIT)
+    /* While a commit waits, the index on disk may still say that the store is closed. */
+    if (store->commit.stuck || reserve_look(store).free < size + ROOM_FOR_COMMIT)
         return fail(ENOSPC, "the disk has no room for another chunk");
     if (!segments->open) {
         core_lock(store);
@@ -160,6 +162,7 @@ static int place_record(struct store *store, const struct chunk *chunk)
         segment.size = segments->open_size += chunk->stored;
         save(store, &segment);
         chunks_save(store, moves ? &before : NULL, &after);
+        segments->open_has_moved |= moves;
         if (!moves)
             journal_add_chunk(&store->journal, chunk->id, chunk->checksum);
     }

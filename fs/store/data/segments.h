@@ -18,6 +18,7 @@ struct segments {
     /* Under the store's lock. */
     struct id_list spent;     /* without a row, and still to be deleted */
     struct id_list unshipped; /* sealed, and still to be moved to the vault */
+    bool open_has_moved;      /* the open segment holds records that were moved there */
     bool any_shrunk;          /* since the last sweep */
 };
 

@@ -74,8 +74,23 @@ static int check_copy(const struct shelf *shelf, uint64_t id, int from, uint8_t 
     return result;
 }
 
+/* A crash can bring back a segment that was shipped, and the vault's catalog relies on that copy.
+ */
+static bool is_there_already(const struct shelf *shelf, uint64_t id, int from, uint8_t *slices)
+{
+    int copy = shelf_open(shelf, id, O_RDONLY);
+    bool is =
+        copy >= 0 && transfer(from, copy, true, slices) == 0 && io_finish(shelf->dir, &copy) == 0;
+
+    io_close(&copy);
+    return is;
+}
+
 static int write_copy(struct shelf *shelf, uint64_t id, int from, uint8_t *slices)
 {
+    if (is_there_already(shelf, id, from, slices))
+        return 0;
+
     int result = shelf_remove(shelf, id); /* what an earlier attempt may have left */
     int copy = result < 0 ? result : shelf_open(shelf, id, O_WRONLY | O_CREAT | O_TRUNC);
 

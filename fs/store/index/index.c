@@ -242,6 +242,11 @@ int index_checkpoint(struct index *index)
     return resumed < 0 ? resumed : result;
 }
 
+void index_grow_log(struct index *index, uint64_t size)
+{
+    wal_grow(&index->vfs.wal, size);
+}
+
 int index_shrink_log(struct index *index)
 {
     return wal_shrink(&index->vfs.wal);

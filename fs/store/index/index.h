@@ -75,6 +75,8 @@ void index_rollback(struct index *index);
 int index_flush(struct index *index);
 /* Moves the log into the database. All changes must be committed and flushed. */
 int index_checkpoint(struct index *index);
+/* Takes disk space for a log of this size, if there is any. Not beside index_flush. */
+void index_grow_log(struct index *index, uint64_t size);
 /* After a checkpoint: gives back the log's disk space. */
 int index_shrink_log(struct index *index);
 /* After a checkpoint: replaces the database by a copy without slack. */

@@ -147,6 +147,12 @@ int wal_flush(struct wal *wal)
     return 0;
 }
 
+void wal_grow(struct wal *wal, uint64_t size)
+{
+    if (wal->fd >= 0)
+        io_allocate(wal->fd, size);
+}
+
 int wal_shrink(struct wal *wal)
 {
     int result = 0;

@@ -37,6 +37,8 @@ int wal_reset(struct wal *wal);
 void wal_mark_commit(struct wal *wal);
 /* Makes the log durable up to the last mark. After -ENOSPC it may be tried again. */
 int wal_flush(struct wal *wal);
+/* Takes disk space ahead of need, if there is any. */
+void wal_grow(struct wal *wal, uint64_t size);
 /* Gives back the disk space of an empty log. */
 int wal_shrink(struct wal *wal);
 

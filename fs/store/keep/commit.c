@@ -7,7 +7,8 @@
 #define CHANGES_MAX 200000
 #define ROOM_PER_CHANGE (16 * KIB)
 #define LOG_CHECKPOINT (8 * MIB)
-#define LOG_MAX (64 * MIB) /* it is held in memory */
+#define LOG_KEPT (160 * KIB) /* of the reserve, where no other program can take it */
+#define LOG_MAX (64 * MIB)   /* it is held in memory */
 
 void commit_schedule(struct store *store)
 {
@@ -80,8 +81,10 @@ static int flush(struct store *store)
         return core_break(store, result);
 
     result = index_flush(store->index);
-    if (io_is_full(result) && reserve_give_up(store))
+    if (io_is_full(result) && reserve_give_up(store)) {
+        index_grow_log(store->index, LOG_KEPT);
         result = index_flush(store->index);
+    }
     if (result < 0 && (result = core_write_failed(store, result)) != -EIO &&
         !atomic_exchange(&store->commit.stuck, true))
         core_log(store, LOG_ERR, "%s; changes are refused until there is room", fail_cause(result));
@@ -97,7 +100,7 @@ static int checkpoint(struct store *store)
 {
     int result = seal(store);
 
-    if (result > 0)
+    if (result > 0 || (result == 0 && store->commit.stuck))
         result = flush(store);
     if (result < 0)
         return result;
@@ -158,7 +161,7 @@ static int settle(struct store *store, bool rewrite)
     int result = checkpoint(store);
     if (result < 0)
         return result;
-    result = index_shrink_log(store->index);
+    result = reserve_is_whole(store) ? index_shrink_log(store->index) : 0;
     if (result == 0 && rewrite && reserve_look(store).free > index_disk_size(store->index) + MIB)
         result = index_rewrite(store->index);
     return result < 0 ? core_write_failed(store, result) : 0;

@@ -7,6 +7,12 @@
 #define CATALOG_BACKLOG (4 * MIB)
 #define RETRY_MS 5000
 
+/* Locked. A record that was moved has to be in the vault again before its old place goes. */
+static size_t deletable(const struct store *store)
+{
+    return vault_in_use(store) && store->segments.open_has_moved ? 0 : store->segments.spent.count;
+}
+
 uint64_t release_due(const struct store *store, enum release_mode *mode)
 {
     const struct journal *journal = &store->journal;
@@ -20,7 +26,7 @@ uint64_t release_due(const struct store *store, enum release_mode *mode)
     *mode = catalog_at && catalog_at <= now_ms() ? RELEASE_CATALOG : RELEASE_SPENT;
     if (staging_totals(store).has_spent)
         return 1;
-    return store->segments.spent.count || store->segments.unshipped.count ? retry_at : catalog_at;
+    return deletable(store) || store->segments.unshipped.count ? retry_at : catalog_at;
 }
 
 static int delete_stages(struct store *store, const struct id_list *ids)
@@ -56,11 +62,16 @@ static int work_off(struct store *store, struct id_list *list, size_t count,
     return core_unlock(store, result);
 }
 
-static int delete_segment(struct store *store, uint64_t id)
+static int delete_local(struct store *store, uint64_t id)
 {
     int result = shelf_remove(&store->segments.shelf, id);
 
-    return result < 0 ? core_break(store, result) : shelf_remove(&store->vault.shelf, id);
+    return result < 0 ? core_break(store, result) : 0;
+}
+
+static int delete_shipped(struct store *store, uint64_t id)
+{
+    return shelf_remove(&store->vault.shelf, id);
 }
 
 static int ship_sealed(struct store *store)
@@ -92,7 +103,7 @@ static int update_vault(struct store *store, enum release_mode mode, size_t spen
     if (result == 0 && (mode != RELEASE_SPENT || spent > 0))
         result = catalog_update(store, mode == RELEASE_AT_REST, ship_all);
     if (result == 0)
-        result = work_off(store, &store->segments.spent, spent, delete_segment);
+        result = work_off(store, &store->segments.spent, spent, delete_shipped);
     if (store->failed || store->commit.stuck)
         return result;
 
@@ -109,7 +120,14 @@ static int release_with_vault(struct store *store, enum release_mode mode,
 {
     int result = delete_stages(store, stages);
 
+    /* No catalog needs a segment that was never shipped, so this makes room even in an outage. */
     core_lock(store);
+    for (size_t i = 0; result == 0 && i < spent; i++) {
+        uint64_t id = store->segments.spent.items[i];
+        core_unlock(store, 0);
+        result = delete_local(store, id);
+        core_lock(store);
+    }
     bool needed = spent > 0 || store->segments.unshipped.count > 0 || mode != RELEASE_SPENT;
     bool waiting = mode == RELEASE_SPENT && now_ms() < store->release.retry_at;
     core_unlock(store, 0);
@@ -127,7 +145,7 @@ static int release_locally(struct store *store, enum release_mode mode,
     if (result < 0 && (result = core_write_failed(store, result)) == -EIO)
         return result;
     result = delete_stages(store, stages);
-    return result < 0 ? result : work_off(store, &store->segments.spent, spent, delete_segment);
+    return result < 0 ? result : work_off(store, &store->segments.spent, spent, delete_local);
 }
 
 int release_run(struct store *store, enum release_mode mode)
@@ -136,7 +154,7 @@ int release_run(struct store *store, enum release_mode mode)
 
     pthread_mutex_lock(&store->release.mutex);
     int result = core_lock_to_change(store);
-    size_t spent = store->segments.spent.count;
+    size_t spent = deletable(store);
     for (size_t i = 0; result == 0 && i < store->staging.stages.count; i++)
         if (staging_is_spent(store, &store->staging.stages.items[i]))
             result = LIST_PUSH(&stages, store->staging.stages.items[i].id);

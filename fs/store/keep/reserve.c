@@ -80,12 +80,18 @@ void reserve_fit(struct store *store, uint64_t chunks, bool at_work)
     uint64_t size = RESTING_SIZE + min64(chunks, room.disk / MIB) * SIZE_PER_CHUNK;
 
     size += at_work ? min64(WORKING_EXTRA, room.disk / 32) : 0;
+    size = min64(size, room.reserved + excess(room.free, room.margin / 2));
     size -= size % SIZE_STEP;
-    if (size == room.reserved || (size > room.reserved && room.free < size + room.margin / 2))
+    if (size == room.reserved)
         return;
     pthread_mutex_lock(&store->reserve.mutex);
     resize(store, size);
     pthread_mutex_unlock(&store->reserve.mutex);
+}
+
+bool reserve_is_whole(struct store *store)
+{
+    return reserve_look(store).reserved >= RESTING_SIZE;
 }
 
 bool reserve_give_up(struct store *store)

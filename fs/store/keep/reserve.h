@@ -31,8 +31,10 @@ bool reserve_is_tight(struct store *store);
 /* Finds the size of the reserve that the last writer left. */
 void reserve_measure(struct store *store);
 
-/* Sizes the reserve for a store of `chunks`, at work or at rest, if the disk has room for that. */
+/* Sizes the reserve for a store of `chunks`, at work or at rest, as far as there is room. */
 void reserve_fit(struct store *store, uint64_t chunks, bool at_work);
+/* Whether it has at least the size that the smallest store needs. */
+bool reserve_is_whole(struct store *store);
 /* False if there was none to give up. */
 bool reserve_give_up(struct store *store);
 

@@ -133,6 +133,10 @@ int sweep_segments(struct store *store, const struct sweep_policy *policy, sweep
         if (result == 0 && !watcher(context))
             result = -EINTR;
     }
+    if (victims.count > 0 && vault_in_use(store) && !store->failed) {
+        int sealed = segments_seal(store); /* which the emptied segments are waiting for */
+        result = result < 0 ? result : sealed < 0 ? sealed : release_spent(store);
+    }
     LIST_FREE(&victims);
     LIST_FREE(&chunks);
     return result;
