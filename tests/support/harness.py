@@ -20,6 +20,7 @@ from pathlib import Path
 
 BWTFS = os.path.abspath(os.environ.get("BWTFS", "build/bwtfs"))
 TIMEOUT = 120
+CAP_SYS_ADMIN = 21
 SANITIZER_REPORT = re.compile(rb"runtime error: |(ERROR|WARNING): \w+Sanitizer")
 
 
@@ -69,6 +70,22 @@ def mount_points():
     fields = (line.split(b" ")[4] for line in lines)
     plain = (re.sub(rb"\\([0-7]{3})", lambda m: bytes([int(m[1], 8)]), field) for field in fields)
     return [Path(os.fsdecode(path)) for path in plain]
+
+
+def obstacle_to_fuse():
+    """Why this process cannot mount, or None. It does not try bwtfs, whose faults must not skip."""
+    try:
+        os.close(os.open("/dev/fuse", os.O_RDWR))
+    except OSError as error:
+        return f"cannot open /dev/fuse: {error.strerror}"
+    status = dict(re.findall(r"^(\w+):\s*(.*)", Path("/proc/self/status").read_text(), re.MULTILINE))
+    if not int(status["CapBnd"], 16) >> CAP_SYS_ADMIN & 1:
+        return "mounting needs CAP_SYS_ADMIN, which this container withholds"
+    if os.geteuid() != 0 and status["NoNewPrivs"] == "1":
+        return "fusermount3 cannot gain privileges here"
+    if os.geteuid() != 0 and not shutil.which("fusermount3"):
+        return "fusermount3 is not installed"
+    return None
 
 
 class Case(unittest.TestCase):
@@ -144,16 +161,8 @@ class Case(unittest.TestCase):
 
     def require_fuse(self):
         """Skips the test where it cannot mount, except in CI, where that is a failure."""
-        try:
-            os.close(os.open("/dev/fuse", os.O_RDWR))
-            if os.geteuid() == 0 or shutil.which("fusermount3"):
-                return
-            reason = "fusermount3 is not installed"
-        except OSError as error:
-            reason = f"cannot open /dev/fuse: {error.strerror}"
-        if os.environ.get("CI"):
-            self.fail(reason)
-        self.skipTest(reason)
+        if reason := obstacle_to_fuse():
+            (self.fail if os.environ.get("CI") else self.skipTest)(reason)
 
     def require_root(self):
         if os.geteuid() != 0:
