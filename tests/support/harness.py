@@ -206,7 +206,7 @@ class TapResult(unittest.TestResult):
         self._print("ok", test)
 
     def addSkip(self, test, reason):
-        self._print("ok", test, f" # SKIP {reason}")
+        self._print("ok", test, f" # SKIP {' '.join(reason.split())}")
 
     def addFailure(self, test, err):
         super().addFailure(test, err)

@@ -1,5 +1,6 @@
 """What the tests of the offline commands share."""
 
+import contextlib
 import errno
 import json
 import os
@@ -89,9 +90,10 @@ class Case(harness.Case):
             listener.bind(str(source / "socket"))
         write_sparse(source / "sparse", 3 * MIB, {MIB: b"middle"})
         if os.geteuid() == 0:
-            os.mknod(source / "device", stat.S_IFCHR | 0o600, os.makedev(1, 3))
             for name in ("noise", "a/b", "dangling"):
                 os.lchown(source / name, 1234, 5678)
+        with contextlib.suppress(PermissionError):  # in a container, even root may lack the rights
+            os.mknod(source / "device", stat.S_IFCHR | 0o600, os.makedev(1, 3))
             self.set_xattr(source / "fifo", "trusted.mark", b"special")
         self.set_xattr(source / "noise", "user.binary", b"\0\xff")
         self.set_xattr(source / "a", "user.empty", b"")
