@@ -1,7 +1,8 @@
 /*
  * Chooses the kernel's features. Left out on purpose: with the writeback cache, write errors would
  * come late and times would be the kernel's; without ATOMIC_O_TRUNC, an open needs no request;
- * AUTO_INVAL_DATA would drop good cached pages.
+ * AUTO_INVAL_DATA would drop good cached pages; with ASYNC_DIO, pages that are read during a direct
+ * write stay cached with the old bytes.
  */
 #include "fs/mount/handshake.h"
 
@@ -17,9 +18,9 @@ static _Thread_local bool greeting;
 void handshake_choose(struct session *session, struct fuse_conn_info *kernel)
 {
     kernel->want =
-        kernel->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
-                           FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL |
-                           FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR | FUSE_CAP_EXPORT_SUPPORT);
+        kernel->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
+                           FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK |
+                           FUSE_CAP_IOCTL_DIR | FUSE_CAP_EXPORT_SUPPORT);
     kernel->max_read = session->options.max_read;
     kernel->max_background = BACKGROUND_REQUESTS;
     session->skips_open = kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT;
