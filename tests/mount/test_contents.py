@@ -2,18 +2,23 @@
 
 import concurrent.futures
 import ctypes
+import ctypes.util
 import errno
 import fcntl
 import mmap
 import os
 import random
+import struct
 import sys
+import tarfile
+import threading
 
 import harness
 import mounts
 from mounts import GIB, KIB, MIB, TIB, opened
 
 KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE = 1, 2, 8, 16
+IOCB_CMD_PWRITE = 1
 TEXT = harness.sample_text(MIB)
 
 
@@ -90,6 +95,35 @@ class Writing(mounts.MountedCase):
         for _ in self.now_and_remounted():
             self.assertEqual(self.file.read_bytes(), TEXT[4 * KIB : 12 * KIB] + TEXT[8 * KIB :])
 
+    def test_an_asynchronous_direct_write_leaves_no_old_bytes_in_the_page_cache(self):
+        aio = ctypes.CDLL(ctypes.util.find_library("aio") or self.skipTest("needs libaio"))
+        context, event, done = ctypes.c_void_p(), ctypes.create_string_buffer(32), threading.Event()
+        self.assertEqual(aio.io_setup(1, ctypes.byref(context)), 0)
+        self.addCleanup(aio.io_destroy, context)
+        self.file.write_bytes(TEXT)
+
+        def write_directly(fd, buffer):
+            address = ctypes.addressof(ctypes.c_char.from_buffer(buffer))
+            request = struct.pack("=16xHHIQQq16x", IOCB_CMD_PWRITE, 0, fd, address, len(buffer), 0)
+            self.assertEqual(aio.io_submit(context, 1, (ctypes.c_char_p * 1)(request)), 1)
+            self.assertEqual(aio.io_getevents(context, 1, 1, event, None), 1)
+
+        def keep_reading():
+            while not done.is_set():
+                self.file.read_bytes()
+
+        with concurrent.futures.ThreadPoolExecutor() as pool, mmap.mmap(-1, MIB) as buffer:
+            reader = pool.submit(keep_reading)
+            try:
+                with opened(self.file, os.O_RDWR | os.O_DIRECT) as fd:
+                    for number in range(1, 60):
+                        buffer[:] = bytes([number]) * MIB
+                        write_directly(fd, buffer)
+                        self.assertEqual(self.file.read_bytes().count(number), MIB)
+            finally:
+                done.set()
+            reader.result()
+
     def test_a_shared_mapping_changes_the_file_and_a_private_one_does_not(self):
         self.file.write_bytes(b"." * 5000)
         with opened(self.file) as fd:
@@ -142,6 +176,29 @@ class Space(mounts.MountedCase):
                         os.lseek(fd, offset, os.SEEK_DATA)
             self.assertLess(self.file.stat().st_blocks, 20)
         self.assertLess(self.info()["disk_bytes"], 2 * MIB)
+
+    def test_holes_are_reported_in_whole_blocks(self):
+        with opened(self.file) as fd:
+            for offset in (10, 3000, 4100, 20000, 20479, 40000):
+                os.pwrite(fd, b"x", offset)
+            os.ftruncate(fd, 40100)
+            for offset, data, hole in (
+                (0, 0, 8192),
+                (5000, 5000, 8192),
+                (8192, 16384, 8192),
+                (9000, 16384, 9000),
+                (16384, 16384, 20480),
+                (20480, 36864, 20480),
+                (40050, 40050, 40100),
+            ):
+                self.assertEqual(os.lseek(fd, offset, os.SEEK_DATA), data)
+                self.assertEqual(os.lseek(fd, offset, os.SEEK_HOLE), hole)
+            for whence in (os.SEEK_DATA, os.SEEK_HOLE):
+                with self.failing_with(errno.ENXIO):
+                    os.lseek(fd, 40100, whence)
+        self.shell("tar -C mnt --sparse --format=posix -cf sparse.tar file")
+        with tarfile.open(self.dir / "sparse.tar") as archive:
+            self.assertEqual(archive.extractfile("file").read(), self.file.read_bytes())
 
     def test_fallocate_punches_zeroes_and_extends(self):
         self.file.write_bytes(TEXT[:20000])
