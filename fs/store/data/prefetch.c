@@ -24,7 +24,8 @@ static void *serve(void *argument)
         uint64_t chunk = prefetch->queue[prefetch->head++ % PREFETCH_QUEUE];
         prefetch->count--;
         pthread_mutex_unlock(&prefetch->mutex);
-        cache_warm(store, chunk);
+        if (chunk)
+            cache_warm(store, chunk);
         pthread_mutex_lock(&prefetch->mutex);
     }
     pthread_mutex_unlock(&prefetch->mutex);
@@ -53,6 +54,17 @@ void store_prefetch(struct store *store, uint64_t chunk)
             start_thread(&prefetch->threads[prefetch->started], "prefetch", serve, store) == 0)
             prefetch->started++;
         pthread_cond_signal(&prefetch->queued);
+    }
+    pthread_mutex_unlock(&prefetch->mutex);
+}
+
+/* For a chunk that the reader got to first, and has finished with. */
+static void call_off(struct prefetch *prefetch, uint64_t chunk)
+{
+    pthread_mutex_lock(&prefetch->mutex);
+    for (size_t i = 0; i < prefetch->count; i++) {
+        uint64_t *queued = &prefetch->queue[(prefetch->head + i) % PREFETCH_QUEUE];
+        *queued = *queued == chunk ? 0 : *queued;
     }
     pthread_mutex_unlock(&prefetch->mutex);
 }
@@ -99,8 +111,10 @@ static void drop_behind(struct store *store, uint64_t ino, uint64_t from)
     if (from >= behind && extent_find(store, ino, from - behind, from, &extent, 1) &&
         extent_end(&extent) + STREAM_SLACK < from && !extent_is_staged(&extent) &&
         chunks_load(store, (uint64_t)extent.source, &chunk) && !chunk.shared &&
-        chunk.content == extent.length)
+        chunk.content == extent.length) {
+        call_off(&store->prefetch, chunk.id);
         cache_discard(store, chunk.id);
+    }
 }
 
 static void follow_stream(struct store *store, uint64_t ino, uint64_t from, uint64_t to,
