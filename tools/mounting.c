@@ -43,21 +43,6 @@ static int refuse_unknown(const char *item)
     return result;
 }
 
-/* Every list that was given, as one, for the caller to free. */
-static char *join_lists(const struct args *args)
-{
-    char *joined = xstrdup("");
-    size_t cursor = 0;
-
-    for (const char *list; (list = args_each(args, "options", &cursor));) {
-        char *longer = xprintf("%s,%s", joined, list);
-
-        free(joined);
-        joined = longer;
-    }
-    return joined;
-}
-
 static int apply_options(struct daemon_config *config, char *list, bool sloppy)
 {
     for (const char *item; (item = settings_next(&list));) {
@@ -198,7 +183,7 @@ static int mount_anew(struct daemon_config *config, const char *store, const cha
 int mounting_run(const struct args *args, const struct mounting *how)
 {
     struct daemon_config config = {.options = how->options};
-    char *list = join_lists(args);
+    char *list = args_joined(args, "options");
     int status;
 
     store_default_options(&config.settings);
