@@ -42,6 +42,19 @@ void sample_fill(struct fixture *fixture, unsigned files)
     close_store(fixture);
 }
 
+void sample_fill_with_vault(struct fixture *fixture)
+{
+    static char vault[PATH_MAX];
+
+    close_store(fixture);
+    remove_tree(fixture->path);
+    (void)snprintf(vault, sizeof vault, "%s/vault", fixture->top);
+    OK(io_mkdir(AT_FDCWD, vault));
+    fixture->options.segments_dir = vault;
+    open_store(fixture);
+    sample_fill(fixture, 10);
+}
+
 void sample_change(struct fixture *fixture)
 {
     struct stat docs;

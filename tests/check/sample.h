@@ -10,6 +10,8 @@
 
 /* Fills the open store with /big, /docs/link, /docs/twin and `files` of /docs/noteNNNNNN. */
 void sample_fill(struct fixture *fixture, unsigned files);
+/* The same with a few files, in a new store whose segments are in TOP/vault. */
+void sample_fill_with_vault(struct fixture *fixture);
 /* Makes changes that are committed, but not packed or in the catalog. */
 void sample_change(struct fixture *fixture);
 void sample_kill(struct fixture *fixture);

@@ -171,11 +171,19 @@ static void any_damage_after_a_crash_is_harmless_or_reported(void **state)
     damage_each_file(*state, true);
 }
 
+static void any_damage_to_a_segments_directory_is_found(void **state)
+{
+    sample_fill_with_vault(*state);
+    ((struct fixture *)*state)->options.segments_dir = NULL;
+    damage_each_file(*state, false);
+}
+
 int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         CHECK_TEST(any_damage_to_a_closed_store_is_found_and_only_damaged_data_is_lost),
         CHECK_TEST(any_damage_after_a_crash_is_harmless_or_reported),
+        CHECK_TEST(any_damage_to_a_segments_directory_is_found),
     };
 
     effort = argc > 1 ? max64(strtoul(argv[1], NULL, 10), 1) : 1;

@@ -63,6 +63,9 @@ static const struct breach {
     {"UPDATE state SET value = 1" NAMED("next_chunk"), "still to come", NULL},
     {"DELETE FROM state", "bad state", NULL},
     {"CREATE TABLE extra (x)", "does not have the tables of a store", NULL},
+    {"CREATE VIEW extra AS SELECT 1", "does not have the tables of a store", NULL},
+    {"CREATE TRIGGER extra AFTER INSERT ON inodes BEGIN DELETE FROM extents; END",
+     "does not have the tables of a store", NULL},
 };
 
 /* Without this, any change would be found by comparing the index with the catalog. */

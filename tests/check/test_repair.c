@@ -452,24 +452,11 @@ static void the_catalog_of_another_copy_is_replaced(void **state)
     assert_int_equal(digest_closed(fixture), digest);
 }
 
-static void fill_with_vault(struct fixture *fixture)
-{
-    static char vault[PATH_MAX];
-
-    close_store(fixture);
-    remove_tree(fixture->path);
-    (void)snprintf(vault, sizeof vault, "%s/vault", fixture->top);
-    OK(io_mkdir(AT_FDCWD, vault));
-    fixture->options.segments_dir = vault;
-    open_store(fixture);
-    sample_fill(fixture, 10);
-}
-
 static void a_store_rebuilt_from_its_segments_fences_the_original_off(void **state)
 {
     struct fixture *fixture = *state;
 
-    fill_with_vault(fixture);
+    sample_fill_with_vault(fixture);
     uint64_t digest = digest_closed(fixture);
     struct fixture rebuilt = *fixture;
     (void)snprintf(rebuilt.path, sizeof rebuilt.path, "%s/rebuilt", fixture->top);
@@ -492,7 +479,7 @@ static void segments_that_are_out_of_reach_are_not_given_up(void **state)
 {
     struct fixture *fixture = *state;
 
-    fill_with_vault(fixture);
+    sample_fill_with_vault(fixture);
     assert_int_equal(rename(in_top(fixture, "vault"), in_top(fixture, "away")), 0);
     OK(io_mkdir(AT_FDCWD, in_top(fixture, "vault")));
     struct backup backup = backup_take(fixture);
@@ -506,7 +493,7 @@ static void the_marker_of_the_segments_directory_is_repaired(void **state)
 {
     struct fixture *fixture = *state;
 
-    fill_with_vault(fixture);
+    sample_fill_with_vault(fixture);
     uint64_t digest = digest_closed(fixture);
     remove_file(fixture, "vault/bwtfs.segments");
     remove_file(fixture, "store/bwtfs.store");

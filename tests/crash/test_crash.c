@@ -14,7 +14,7 @@
 #define CUTS_PROMISED 1000
 #define EVERYTHING "owswrswpwwrpwcowrswkowpwwCwrswRwswkowrcowwpwrswwCc"
 #define WITH_VAULT "owrswpwwpwkowCwrcowwpwc"
-#define RECLAIMING "obphtCtCc"
+#define RECLAIMING "obphtCtCbhtptc"
 #define SHORT "owrswpwCwc"
 
 static unsigned soak_seeds;
@@ -58,20 +58,27 @@ static void assert_survives(const struct workload *workload, size_t cut, enum fa
     assert_null(wrong);
 }
 
-/* Most is at stake just before a sync, so there every fate is tried. Returns the number of cuts. */
-static size_t cut_everywhere(struct fixture *fixture, const char *script, uint64_t seed)
+/* Most is at stake just before a sync, so there tearing is always tried. */
+static void cut_throughout(const struct workload *workload)
 {
-    struct workload workload = {.fixture = fixture, .seed = seed};
-    const struct trace *trace = &workload.trace;
+    const struct trace *trace = &workload->trace;
 
-    OK(workload_run(&workload, script));
     for (size_t cut = trace->start; cut <= trace->events.count; cut++) {
         bool before_sync = cut < trace->events.count && trace->events.items[cut].kind == EVENT_SYNC;
         for (enum fate fate = 0; fate < FATE_COUNT; fate++)
             if (soak_seeds || fate == cut % FATE_COUNT || (before_sync && fate == FATE_TORN))
-                assert_survives(&workload, cut, fate);
+                assert_survives(workload, cut, fate);
     }
-    size_t cuts = trace->events.count - trace->start + 1;
+}
+
+/* Returns the number of cuts. */
+static size_t cut_everywhere(struct fixture *fixture, const char *script, uint64_t seed)
+{
+    struct workload workload = {.fixture = fixture, .seed = seed};
+
+    OK(workload_run(&workload, script));
+    cut_throughout(&workload);
+    size_t cuts = workload.trace.events.count - workload.trace.start + 1;
     workload_free(&workload);
     return cuts;
 }
@@ -88,30 +95,31 @@ static void a_power_cut_anywhere_keeps_all_that_was_acknowledged(void **state)
     }
 }
 
-static size_t count_events(struct fixture *fixture, const char *script, enum event_kind kind)
+static bool punches(const struct trace *trace, const char *suffix)
 {
-    struct workload workload = {.fixture = fixture, .seed = 1};
-    size_t count = 0;
-
-    OK(workload_run(&workload, script));
-    for (size_t i = 0; i < workload.trace.events.count; i++)
-        count += workload.trace.events.items[i].kind == kind;
-    workload_free(&workload);
-    return count;
+    for (size_t i = 0; i < trace->events.count; i++)
+        if (trace->events.items[i].kind == EVENT_PUNCH &&
+            strstr(trace->events.items[i].label, suffix))
+            return true;
+    return false;
 }
 
-/* Half of a segment dies. With no room it gets a hole, and then its other half is moved. */
+/* Half of a segment dies, and half of a staging file. With no room each gets a hole, and later
+ * goes. */
 static void a_power_cut_while_space_is_reclaimed_loses_nothing(void **state)
 {
     struct fixture *fixture = *state;
 
-    for (int turn = 0; turn < 3; turn++) {
-        start_afresh(fixture, turn == 2);
+    for (int with_vault = 0; with_vault < 2; with_vault++) {
+        struct workload workload = {.fixture = fixture, .seed = 1};
+        start_afresh(fixture, with_vault);
         fixture->options.segment_size = 2 * CHUNK;
-        if (turn == 0)
-            assert_true(count_events(fixture, RECLAIMING, EVENT_PUNCH) > 0);
-        else
-            cut_everywhere(fixture, RECLAIMING, 1);
+        fixture->options.backlog_size = MIB;
+        OK(workload_run(&workload, RECLAIMING));
+        assert_true(punches(&workload.trace, ".stage"));
+        assert_true(with_vault || punches(&workload.trace, ".seg"));
+        cut_throughout(&workload);
+        workload_free(&workload);
     }
 }
 

@@ -46,6 +46,11 @@ class FullDisk(disks.Case):
         for name, data in files.items():
             self.assertTrue((root / name).read_bytes() == data, name)
 
+    def assert_stored(self, files):
+        self.bwtfs("fsck", "disk/store")
+        with self.mounted("disk/store") as point:
+            self.assert_holds(point, files)
+
     def delete_half(self, root, files):
         for name in list(files)[::2]:
             (root / name).unlink()
@@ -64,9 +69,7 @@ class FullDisk(disks.Case):
             self.delete_half(point, files)
             more = self.fill(point, seed=1)
         self.assertGreater(sum(map(len, more.values())), 0.7 * sum(map(len, files.values())))
-        self.bwtfs("fsck", "disk/store")
-        with self.mounted("disk/store") as point:
-            self.assert_holds(point, files | more)
+        self.assert_stored(files | more)
 
     def test_a_disk_that_a_neighbour_filled_can_be_mounted_read_and_freed(self):
         disk = self.make_disk("disk", 24 * MIB)
@@ -80,11 +83,10 @@ class FullDisk(disks.Case):
         self.bwtfs("fsck", "disk/store")
         with self.mounted("disk/store") as point:
             self.delete_half(point, files)
+            self.wait_until(lambda: shutil.disk_usage(disk).free > 2 * MIB, "the disk has room")
             files["after"] = sample_noise(MIB // 4, 9)
             write_file(point / "after", files["after"], sync=True)
-        self.bwtfs("fsck", "disk/store")
-        with self.mounted("disk/store") as point:
-            self.assert_holds(point, files)
+        self.assert_stored(files)
 
     def test_what_was_accepted_survives_a_neighbour_taking_the_last_block(self):
         disk = self.make_disk("disk", 24 * MIB)
@@ -92,9 +94,22 @@ class FullDisk(disks.Case):
         with self.mounted("disk/store") as point:
             harness.write_tree(point, files)
             self.crowd_out(disk)
-        self.bwtfs("fsck", "disk/store")
+        self.assert_stored(files)
+
+    def test_deleting_makes_room_even_among_data_that_there_was_no_room_to_pack(self):
+        disk = self.make_disk("disk", 32 * MIB)
+        files = {f"file{number}": sample_noise(MIB // 4, number) for number in range(32)}
+        daemon, point = self.serve("disk/store", "level=fast")
+        harness.write_tree(point, files)
+        write_file(point / "file0", b"", "ab", sync=True)
+        daemon.kill()
+        daemon.wait(harness.TIMEOUT)
+        self.bwtfs("unmount", point, status=None)
+        self.crowd_out(disk)
         with self.mounted("disk/store") as point:
-            self.assert_holds(point, files)
+            self.delete_half(point, files)
+        self.assertEqual(list((disk / "store/staging").iterdir()), [])
+        self.assert_stored(files)
 
     def change_until_full(self, root, files, rng):
         """Creates, overwrites, appends and renames. `files` follows what was accepted."""

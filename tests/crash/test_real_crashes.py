@@ -1,8 +1,10 @@
 """Crashes of a real daemon under load. $ROUNDS makes a soak of it."""
 
+import errno
 import os
 import shutil
 import signal
+import subprocess
 from pathlib import Path
 
 import disks
@@ -70,7 +72,24 @@ class Crashes(disks.Case):
             self.assert_recovers(f"copy/store{number}", {"work": synced})
             self.bwtfs("fsck", f"copy/store{number}")
             self.run_program("umount", "copy")
-            (self.dir / "copy").rmdir()
+
+    def test_a_disk_that_fails_is_reported_and_keeps_all_that_was_synced(self):
+        disk = self.make_disk("disk", 64 << 20)
+        daemon, point = self.serve("disk/store", BUSY, stderr=subprocess.PIPE)
+        load = self.run_load(point / "work", 30)
+        self.break_disk(disk)
+        load.join(harness.TIMEOUT)
+        self.assertIn(load.error.errno, (errno.EIO, errno.EROFS))
+        with self.assertRaises(OSError) as refusal:
+            (point / "more").mkdir()
+        self.assertEqual(refusal.exception.errno, errno.EROFS)
+        self.bwtfs("unmount", point, status=1)
+        log = daemon.communicate(timeout=harness.TIMEOUT)[1]
+        self.assertRegex(log, rb"Input/output error.*the store is now read-only")
+
+        self.run_program("umount", disk)
+        self.mount_disk("disk")
+        self.assert_recovers("disk/store", {"work": load.synced})
 
     def copy_image(self):
         """False if ext4 wrote to the device meanwhile, since no power cut leaves such a mix."""

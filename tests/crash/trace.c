@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define TIGHT_ROOM (200 * KIB)
+#define TIGHT_ROOM (100 * KIB)
 #define NOWHERE ((struct place){.dir = NEVER})
 
 static struct trace *current;

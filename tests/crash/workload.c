@@ -176,7 +176,7 @@ static int run_step(struct workload *workload, char step)
         note_moment(workload, begun, workload->moments.items[workload->moments.count - 1].digest,
                     true);
     }
-    return result;
+    return result == -ENOSPC && workload->trace.is_tight ? 0 : result;
 }
 
 static void count_alarm(void *context, int priority, const char *message)

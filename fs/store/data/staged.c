@@ -41,6 +41,17 @@ static struct record record_at(uint64_t seed, uint64_t id, uint64_t address, uin
         size, {0}};
 }
 
+int staged_footprint(uint64_t address, uint32_t size, struct id_list *ranges)
+{
+    uint64_t header = record_at(0, 0, address, 0).position;
+    uint64_t offset = address % STAGED_MAX;
+    uint64_t from = header + offset - offset % STAGED_BLOCK;
+    uint64_t to = header + HEADER_MAX + offset + size + -(offset + size) % STAGED_BLOCK;
+    int result = LIST_PUSH(ranges, header << 32 | (header + HEADER_MAX));
+
+    return result < 0 ? result : LIST_PUSH(ranges, from << 32 | to);
+}
+
 static uint32_t block_size(const struct record *record, uint32_t offset)
 {
     return (uint32_t)min64(record->size - offset, STAGED_BLOCK);

@@ -21,6 +21,8 @@ struct staged_place {
 
 uint64_t staged_size(uint32_t data_size);
 uint64_t staged_address(uint64_t salt, uint64_t position);
+/* Adds what reading these bytes may need of the file, as ranges for shelf_punch_around. */
+int staged_footprint(uint64_t address, uint32_t size, struct id_list *ranges);
 
 int staged_write(struct shelf *shelf, uint64_t seed, const struct staged_place *place,
                  const uint8_t *data, uint32_t size);

@@ -10,6 +10,7 @@ struct stage {
     uint64_t id, size;
     uint64_t weight; /* its size, with tiny records rounded up for the rows that they cost */
     uint64_t live;   /* the lengths of the extents that use it */
+    uint64_t live_when_thinned; /* or 0 */
     uint64_t born, salt;
     unsigned writers;
     bool damaged;  /* the packer could not read some of it, */

@@ -1,6 +1,7 @@
 /* Numbered files in a directory, behind a small cache of descriptors. */
 #include "fs/store/disk/shelf.h"
 
+#include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/fail.h"
 
@@ -240,4 +241,26 @@ int shelf_remove(struct shelf *shelf, uint64_t id)
     int result = shelf->dir < 0 ? 0 : io_unlink(shelf->dir, name);
     drop(shelf, id); /* again, since a reader may have opened it meanwhile */
     return result < 0 ? fail_errno(-result, "cannot delete %s", name) : 0;
+}
+
+bool shelf_punch_around(const struct shelf *shelf, uint64_t id, struct id_list *ranges)
+{
+    int fd = shelf_open(shelf, id, O_WRONLY);
+    int64_t size = fd < 0 ? fd : io_size(fd);
+    uint64_t from = 0;
+    bool any = false;
+
+    id_list_sort(ranges);
+    for (size_t i = 0; size > 0 && i <= ranges->count; i++) {
+        uint64_t to = i < ranges->count ? ranges->items[i] >> 32 : (uint64_t)size;
+        if (to > from && io_punch(fd, from, to - from) < 0)
+            break;
+        any |= to > from;
+        from = i < ranges->count ? max64(from, (uint32_t)ranges->items[i]) : to;
+    }
+    /* Some filesystems hand out freed blocks only after their own commit. */
+    if (any)
+        io_sync(fd);
+    io_close(&fd);
+    return any;
 }

@@ -61,6 +61,11 @@ void shelf_written(struct shelf *shelf, struct shelf_file *file);
 int shelf_sync(struct shelf *shelf);
 
 int shelf_remove(struct shelf *shelf, uint64_t id);
+/*
+ * Frees all blocks of a file but those of the ranges, each `from << 32 | to`, which it sorts. It is
+ * an attempt: false if nothing was freed.
+ */
+bool shelf_punch_around(const struct shelf *shelf, uint64_t id, struct id_list *ranges);
 /* Forgets the open descriptors, which may belong to a network mount that has gone. */
 void shelf_drop_all(struct shelf *shelf);
 

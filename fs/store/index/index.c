@@ -56,7 +56,12 @@ static int harden(sqlite3 *db)
         {SQLITE_LIMIT_COLUMN, 32},
         {SQLITE_LIMIT_EXPR_DEPTH, 32},
         {SQLITE_LIMIT_COMPOUND_SELECT, 4},
-        {SQLITE_LIMIT_ATTACHED, 1},
+        {SQLITE_LIMIT_VDBE_OP, 25000},
+        {SQLITE_LIMIT_FUNCTION_ARG, 8},
+        {SQLITE_LIMIT_LIKE_PATTERN_LENGTH, 50},
+        {SQLITE_LIMIT_VARIABLE_NUMBER, COLUMNS_MAX},
+        {SQLITE_LIMIT_TRIGGER_DEPTH, 1},
+        {SQLITE_LIMIT_ATTACHED, 1}, /* for VACUUM */
     };
     int code = sqlite3_drop_modules(db, NULL);
 

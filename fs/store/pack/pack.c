@@ -2,8 +2,10 @@
 #include "fs/store/pack/pack.h"
 
 #include "fs/store/core.h"
+#include "fs/store/disk/io.h"
 #include "fs/store/pack/recount.h"
 #include "fs/store/pack/round.h"
+#include "fs/store/pack/thin.h"
 
 #define DUE_CHUNKS 8
 
@@ -81,6 +83,8 @@ int store_pack(struct store *store)
     result = core_unlock(store, result);
     for (bool more = result == 0; more;) {
         result = take_turn(store, last_stage);
+        if (io_is_full(result) && thin_staging(store) > 0)
+            result = 1;
         more = result > 0;
         /* With room to spare, deleting is left to the end, so that no core waits for a sync. */
         if (more && reserve_look(store).free < 2 * store->options.backlog_size)

@@ -4,8 +4,6 @@
 #include "fs/store/core.h"
 #include "fs/store/disk/io.h"
 
-#include <fcntl.h>
-
 #define SMALL_DIVISOR 8
 
 struct chunk_list LIST_OF(struct chunk);
@@ -85,17 +83,15 @@ static int copy_records(struct store *store, const struct chunk_list *chunks)
 /* The one change that a sealed segment can undergo. It is an attempt, so failure is no error. */
 static void punch_gaps(const struct store *store, uint64_t segment, const struct chunk_list *chunks)
 {
-    int fd = shelf_open(&store->segments.shelf, segment, O_WRONLY);
-    int64_t size = fd < 0 ? fd : io_size(fd);
-    uint64_t from = 0;
+    struct id_list live = {0};
 
-    for (size_t i = 0; size > 0 && i <= chunks->count; i++) {
-        uint64_t to = i < chunks->count ? chunks->items[i].position : (uint64_t)size;
-        if (to > from && io_punch(fd, from, to - from) < 0)
-            break;
-        from = i < chunks->count ? max64(from, to + chunks->items[i].stored) : to;
-    }
-    io_close(&fd);
+    if (LIST_RESERVE(&live, chunks->count) < 0)
+        return;
+    for (const struct chunk *chunk = chunks->items; live.count < chunks->count; chunk++)
+        live.items[live.count++] =
+            chunk->position << 32 | min64(chunk->position + chunk->stored, UINT32_MAX);
+    shelf_punch_around(&store->segments.shelf, segment, &live);
+    LIST_FREE(&live);
 }
 
 static int empty_segment(struct store *store, const struct sweep_policy *policy, uint64_t segment,
@@ -106,10 +102,16 @@ static int empty_segment(struct store *store, const struct sweep_policy *policy,
 
     for (size_t i = 0; i < chunks->count; i++)
         live += chunks->items[i].stored;
-    if (result < 0 || !policy->punches || reserve_look(store).free > live + live / 8 + 256 * KIB)
-        return result < 0 ? result : copy_records(store, chunks);
-
-    result = release_run(store, RELEASE_CATALOG);
+    if (result < 0)
+        return result;
+    if (!policy->punches || reserve_look(store).free > live + live / 8 + 256 * KIB) {
+        result = copy_records(store, chunks);
+        if (!policy->punches || !io_is_full(result))
+            return result;
+        result = list_chunks(store, segment, chunks); /* a quota ran out without warning */
+    }
+    if (result == 0)
+        result = release_run(store, RELEASE_CATALOG);
     if (result == 0)
         punch_gaps(store, segment, chunks);
     return result == -EREMOTEIO ? 0 : result;
