@@ -15,8 +15,10 @@
 
 #define HUGE_PAGE ((size_t)2 << 20)
 
-/* Mapped rather than allocated: pages cost nothing until used, and go back to the system when
- * freed. */
+/*
+ * Mapped rather than allocated: pages cost nothing until used, and go back to the system when
+ * freed.
+ */
 typedef struct area {
     void *mapping;
     size_t mapped;

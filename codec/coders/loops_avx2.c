@@ -1,5 +1,7 @@
-/* The run coders' inner loops for AVX2: a distribution is one register, and so is the queue's
- * front. */
+/*
+ * The run coders' inner loops for AVX2: a distribution is one register, and so is the queue's
+ * front.
+ */
 #include "codec/coders/loops.h"
 
 #if HAVE_AVX2

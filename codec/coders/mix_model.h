@@ -38,7 +38,8 @@
 #define PAIR_BITS_MIN 10
 #define PAIR_BITS_MAX 17
 
-/* All that starts as zeros. A grade (0 to 3) sums up a length, and a rank how recent a symbol is.
+/*
+ * All that starts as zeros. A grade (0 to 3) sums up a length, and a rank how recent a symbol is.
  */
 typedef struct mix_memory {
     quad heat[512];             /* by node */

@@ -84,7 +84,8 @@ static void count_classes(const run_list *runs, encoder *coder)
     }
 }
 
-/* Gives every class that occurs a state, and each further one to the class that gains most by it.
+/*
+ * Gives every class that occurs a state, and each further one to the class that gains most by it.
  */
 static shares share_out(const uint32_t counts[CLASSES])
 {

@@ -52,7 +52,8 @@ static uint64_t get_wide(bit_unpacker *u, unsigned bits)
     return low | bits_get(u, bits - BITS_AT_ONCE) << BITS_AT_ONCE;
 }
 
-/* Finds the least value in the order that `flip` gives, and returns the distance to the greatest.
+/*
+ * Finds the least value in the order that `flip` gives, and returns the distance to the greatest.
  */
 static uint64_t spread(const frame *f, uint64_t flip, uint64_t *least)
 {

@@ -1,4 +1,5 @@
-/* The encoder of `lz`: follows the predictor, and takes the matches that the survey finds worthy.
+/*
+ * The encoder of `lz`: follows the predictor, and takes the matches that the survey finds worthy.
  */
 #include "codec/filters/entropy.h"
 #include "codec/filters/lz_survey.h"
@@ -46,7 +47,8 @@ static void put_literals(encoder *e, const uint8_t *from, const uint8_t *end)
     }
 }
 
-/* The first match that pays and starts from `at` to before `limit`; else an empty one at `limit`.
+/*
+ * The first match that pays and starts from `at` to before `limit`; else an empty one at `limit`.
  */
 static lz_match next_predicted(encoder *e, size_t at, size_t limit)
 {

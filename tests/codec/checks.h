@@ -1,5 +1,7 @@
-/* What the codec's cmocka tests share. Every buffer is exactly its size, so sanitisers see
- * overruns. */
+/*
+ * What the codec's cmocka tests share. Every buffer is exactly its size, so sanitisers see
+ * overruns.
+ */
 #ifndef TESTS_CODEC_CHECKS_H
 #define TESTS_CODEC_CHECKS_H
 

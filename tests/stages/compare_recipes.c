@@ -3,8 +3,7 @@
  *
  *   compare_recipes RECIPE... -- [FILE...]
  *
- * Without files it takes the seeded samples for the filters. Each input is cut into chunks of 1
- * MiB.
+ * Without files it takes the seeded samples for the filters. Chunks have 1 MiB.
  */
 #include "codec/bwtfs_codec.h"
 #include "tests/stages/samples.h"

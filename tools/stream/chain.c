@@ -189,7 +189,8 @@ static bool offer(const struct chain *chain, struct link *link, const uint8_t *b
     return count < missing || process(chain, link);
 }
 
-/* Always moves the output furthest down first, so that no link overwrites what it has to pass on.
+/*
+ * Always moves the output furthest down first, so that no link overwrites what it has to pass on.
  */
 static bool drain(struct chain *chain)
 {
