@@ -35,7 +35,7 @@ static uint64_t measure_fixed_parts(const struct store *store)
                            WITNESS_NAME,
                            STAGING_DIR,
                            SEGMENTS_DIR,
-                           SEGMENTS_DIR "/" MARKER_VAULT_NAME};
+                           (SEGMENTS_DIR "/" MARKER_VAULT_NAME)};
     uint64_t size = 0;
     struct stat st;
 

@@ -65,7 +65,7 @@ void store_default_options(struct store_options *options);
  * so try again shortly. -EMEDIUMTYPE: the directory is not a store. -EPROTONOSUPPORT: a newer
  * format. -EUCLEAN: it needs `fsck --repair`.
  */
-int store_open(const char *path, const struct store_options *options, struct store **store);
+int store_open(const char *path, const struct store_options *options, struct store **out);
 
 /* Commits, packs, reclaims and frees the store. An error means that this did not all succeed. */
 int store_close(struct store *store);
@@ -246,10 +246,10 @@ ssize_t store_segments(struct store *store, uint64_t first_id, struct store_segm
                        size_t room);
 
 /* Reads and verifies a chunk's record, without decoding it. */
-int store_chunk_header(struct store *store, uint64_t chunk, bwc_chunk_info *info);
+int store_chunk_header(struct store *store, uint64_t id, bwc_chunk_info *info);
 
 /* One path of `ino`, starting with a slash, for the caller to free. -ENOENT if it has none. */
-int store_path(struct store *store, uint64_t ino, char **path);
+int store_path(struct store *store, uint64_t ino, char **out);
 
 /* A hint that `chunk` is about to be read: decodes it on another core. */
 void store_prefetch(struct store *store, uint64_t chunk);

@@ -50,7 +50,7 @@ int store_lookup(struct store *store, uint64_t dir, const char *name, struct sta
     int result = entry_follow(store, dir, name, &inode);
     if (result == 0)
         result = orphans_prepare(store, inode.ino);
-    return core_unlock(store, result < 0 ? result : hand_out(store, &inode, out));
+    return core_unlock(store, result ? result : hand_out(store, &inode, out));
 }
 
 /* Points the place's entry at `inode`, and saves that. The directory is left to be saved. */
@@ -145,7 +145,7 @@ int store_make(struct store *store, uint64_t dir, const char *name, const struct
         result = find_free(store, dir, name, &place);
     if (result == 0)
         result = make(store, &place, node);
-    return core_unlock(store, result < 0 ? result : hand_out(store, &place.inode, out));
+    return core_unlock(store, result ? result : hand_out(store, &place.inode, out));
 }
 
 static int add_link(struct store *store, struct place *place)
@@ -175,7 +175,7 @@ int store_link(struct store *store, uint64_t ino, uint64_t dir, const char *name
         result = inode_load(store, ino, &place.inode);
     if (result == 0)
         result = add_link(store, &place);
-    return core_unlock(store, result < 0 ? result : hand_out(store, &place.inode, out));
+    return core_unlock(store, result ? result : hand_out(store, &place.inode, out));
 }
 
 /* Whether `inode` may lose its name to an operation that expects a directory, or none. */
@@ -282,7 +282,7 @@ int store_rename(struct store *store, uint64_t dir, const char *name, uint64_t n
         result = exchange ? find_used(store, new_dir, new_name, &to)
                  : flags  ? find_free(store, new_dir, new_name, &to)
                           : find_place(store, new_dir, new_name, &to);
-    if (result < 0 || from.entry.ino == to.entry.ino)
+    if (result != 0 || from.entry.ino == to.entry.ino)
         return core_unlock(store, result);
     result = check_rename(store, &from, &to, exchange);
     return core_unlock(store, result < 0 ? result : rename_places(store, &from, &to, exchange));

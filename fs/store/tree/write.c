@@ -37,9 +37,9 @@ static int write_record(struct store *store, uint64_t ino, uint64_t offset, cons
         result = inode_load_file(store, ino, &inode);
     if (result == 0)
         result = staging_reserve(store, size, &slot);
-    result = core_unlock(store, result);
-    if (result < 0)
-        return result;
+    if (result != 0)
+        return core_unlock(store, result);
+    core_unlock(store, 0);
 
     int written = staged_write(&store->staging.shelf, store->seed, &slot, data, size);
     if (written < 0)
@@ -122,7 +122,7 @@ static int clone_batch(struct store *store, struct cloning *cloning)
 
     if (result == 0)
         result = inode_load_file(store, cloning->to, &target);
-    if (result < 0)
+    if (result != 0)
         return result;
     cloning->left = min64(cloning->left, excess(source.size, at));
     if (cloning->left == 0)

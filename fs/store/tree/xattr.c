@@ -124,7 +124,7 @@ static int list_names(struct store *store, uint64_t ino, char *list, size_t size
         if (!read_name(store, query, ino, name) || strcmp(name, XATTR_TARGET_NAME) == 0)
             continue;
         size_t length = strlen(name) + 1;
-        if (total + length <= size)
+        if (list && total + length <= size)
             memcpy(list + total, name, length);
         total += length;
     }
