@@ -162,7 +162,7 @@ class Maker:
     def wait_for_rest(self) -> None:
         log = self.case.dir / "killed/index.db-wal"
         self.case.wait_until(lambda: not any(self.staging.iterdir()), "all is packed")
-        self.case.wait_until(lambda: log.stat().st_size == 0, "the index's log is emptied")
+        self.case.wait_until(lambda: not any(log.read_bytes()[:32]), "the index's log is empty")
 
     def with_catalog_log(self, change: Callable[[], None]) -> None:
         """Has the catalog log a change, as it must before it deletes a staging file."""

@@ -143,7 +143,7 @@ class Store:
         """The numbers of the pages in the log: those of the frames that have its header's salt."""
         path = self.path / "index.db-wal"
         log = path.read_bytes() if path.exists() else b""
-        starts = range(32, len(log) - 24, 24 + PAGE_SIZE)
+        starts = range(32, len(log) - 24, 24 + PAGE_SIZE) if any(log[:32]) else ()
         frames = (struct.unpack_from(">I4x8s", log, at) for at in starts)
         return {number for number, salt in frames if salt == log[16:24]}
 
@@ -194,19 +194,19 @@ class Store:
         require(len(content) == self.chunks[number].content, "a chunk's size")
         return content
 
-    def staged(self, number, address):
-        """The data of the record in a staging file whose first byte has this address."""
+    def staged(self, number, address, length):
+        offset = address % 2**20
         with self.file(number, "stage").open("rb") as file:
             file.seek(address // 2**20 % 2**24)
             (size,) = struct.unpack("<I", file.read(4))
-            require(1 <= size <= 2**20, "a staged record's length")
+            require(offset + length <= size <= 2**20, "a staged record's length")
             checks = {at: struct.unpack("<Q", file.read(8))[0] for at in range(0, size, BLOCK_SIZE)}
             data = file.read(size)
-        for at, check in checks.items():
-            place = struct.pack("<QQI", number, address + at, size)
+        for at in range(offset - offset % BLOCK_SIZE, offset + length, BLOCK_SIZE):
+            place = struct.pack("<QQI", number, address - offset + at, size)
             block = data[at : at + BLOCK_SIZE]
-            require(check == checksum(block, checksum(place, self.seed)), "a block's checksum")
-        return data
+            require(checks[at] == checksum(block, checksum(place, self.seed)), "a block's checksum")
+        return data[offset : offset + length]
 
     def entries(self, ino):
         return {row.name: row.ino for row in self.rows["names"] if row.dir == ino}
@@ -225,13 +225,11 @@ class Store:
         return [row for row in self.rows["extents"] if row.ino == ino]
 
     def extent_bytes(self, extent):
-        if extent.source > 0:
-            data, start = self.content(extent.source), extent.start
-        else:
-            start = extent.start % 2**20
-            data = self.staged(-extent.source, extent.start - start)
-        require(start + extent.length <= len(data), "an extent's range")
-        return data[start : start + extent.length]
+        if extent.source < 0:
+            return self.staged(-extent.source, extent.start, extent.length)
+        data = self.content(extent.source)[extent.start : extent.start + extent.length]
+        require(len(data) == extent.length, "an extent's range")
+        return data
 
     def read(self, ino, offset=0, length=2**63):
         """A regular file's bytes, or a range of them."""

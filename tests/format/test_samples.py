@@ -177,10 +177,20 @@ class NewestSample(Samples):
 
     def test_it_has_staged_records(self):
         first, _, last = self.extents(b"staged/blocks")
-        self.assertGreater(len(self.store.staged(-first.source, first.start)), 2 * 16384)
+        self.assertGreater(last.off + last.length, 2 * store_reader.BLOCK_SIZE)
         self.assertNotEqual(first.start >> 44, 0, "a salt")
         self.assertEqual(last.start - first.start, last.off)
         self.assertEqual(self.extents(b"staged/clone")[0].start >> 20, first.start >> 20)
+
+    def test_a_staged_block_is_checked_by_itself(self):
+        first, *_ = self.extents(b"staged/blocks")
+        (clone,) = self.extents(b"staged/clone")
+        expected = self.store.extent_bytes(clone)
+        with self.store.file(-first.source, "stage").open("r+b") as file:
+            os.pwrite(file.fileno(), bytes(4096), (first.start >> 20) % 2**24 + 4096)
+        self.assertRaises(store_reader.Damage, self.store.extent_bytes, first)
+        self.assertEqual(self.store.extent_bytes(clone), expected)
+        self.assertEqual(self.bwtfs("cat", self.store.path, "staged/clone").stdout, expected)
 
     def test_it_was_not_closed_and_needs_its_log(self):
         self.assertEqual([store.state["clean"] for store in self.stores.values()], [0, 1])
