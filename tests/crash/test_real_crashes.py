@@ -1,10 +1,12 @@
 """Crashes of a real daemon under load. $ROUNDS makes a soak of it."""
 
 import errno
+import json
 import os
 import shutil
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import disks
@@ -55,6 +57,25 @@ class Crashes(disks.Case):
             self.bwtfs("fsck", "store")
         self.assert_recovers("store", synced)
         self.bwtfs("fsck", "store")
+
+    def test_an_index_that_is_lost_in_a_crash_comes_back_recent_and_dated(self):
+        daemon, point = self.serve("store", BUSY)
+        load = self.run_load(point / "work", 10)
+        synced, since = load.synced, int(time.time())
+        catalogs = self.dir / "store/segments"
+        before = set(catalogs.glob("*.cat"))
+        seen = set()
+        # The first new file may have been under way, and the third shows that the second is whole.
+        self.wait_until(
+            lambda: seen.update(catalogs.glob("*.cat")) or len(seen - before) >= 3, "it is copied"
+        )
+        self.kill(daemon, load)
+        for name in ("index.db", "index.db-wal"):
+            (self.dir / "store" / name).unlink()
+        report = json.loads(self.bwtfs("fsck", "--repair", "--json", "store", status=1).stdout)
+        self.assertGreaterEqual(report["restored_to"], since - 1)
+        self.assertEqual(report["damaged_files"], 0)
+        self.assert_recovers("store", {"work": synced})
 
     def test_what_reached_the_device_is_a_whole_store_with_all_that_was_synced(self):
         self.make_disk("disk", 64 << 20)
