@@ -2,12 +2,12 @@
 #include "fs/mount/control.h"
 
 #include "fs/mount/protocol.h"
+#include "fs/store/base/util.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
 #include <sys/mount.h>
@@ -100,19 +100,6 @@ static void *await_compaction(void *argument)
     return NULL;
 }
 
-/* The thread takes no signals, so that the caller's handlers decide when to stop. */
-static int start_compaction(struct compaction *compaction, pthread_t *thread)
-{
-    sigset_t all;
-    sigset_t before;
-
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    int error = pthread_create(thread, NULL, await_compaction, compaction);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return error ? fail_errno(error, "cannot start a thread") : 0;
-}
-
 int control_compact(const char *dir, const bwc_recipe *recipe,
                     bool (*progress)(void *context, uint64_t done, uint64_t total), void *context)
 {
@@ -129,7 +116,8 @@ int control_compact(const char *dir, const bwc_recipe *recipe,
     if (compaction.finished < 0)
         return fail_errno(errno, "cannot make an eventfd");
 
-    int result = start_compaction(&compaction, &thread);
+    /* The thread takes no signals, so that the caller's handlers decide when to stop. */
+    int result = start_thread(&thread, "compact", await_compaction, &compaction);
     if (result == 0) {
         struct pollfd finished = {.fd = compaction.finished, .events = POLLIN};
 
