@@ -95,15 +95,24 @@ need() {
     return 1
 }
 
-# Usage: configure DIR [MESON-OPTION...]
-configure() {
-    local dir=$top/$1 log
-    shift
-    if [[ -f $dir/build.ninja ]]; then
-        (($# == 0)) || meson configure "$dir" "$@" >/dev/null
-    elif ! log=$(meson setup "$dir" "$top" "$@" 2>&1); then
+# Runs a command, and shows its output only if it fails.
+quietly() {
+    local log
+    log=$("$@" 2>&1) || {
         echo "$log" >&2
         return 1
+    }
+}
+
+# Usage: configure DIR [MESON-OPTION...]
+configure() {
+    local dir=$top/$1
+    shift
+    if [[ -f $dir/build.ninja ]]; then
+        (($# == 0)) || quietly meson configure "$dir" "$@"
+        quietly ninja -C "$dir" build.ninja
+    else
+        quietly meson setup "$dir" "$top" "$@"
     fi
 }
 
