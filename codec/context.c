@@ -24,6 +24,7 @@ typedef struct area {
     size_t mapped;
     uint8_t *bytes;
     size_t capacity;
+    size_t lent; /* how much of it the address sanitiser lets be used */
 } area;
 
 struct bwc_context {
@@ -87,7 +88,8 @@ static void area_replace(area *a, size_t size)
     void *mapping = mmap(NULL, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (mapping == MAP_FAILED)
         return;
-    *a = (area){.mapping = mapping, .mapped = mapped, .bytes = mapping, .capacity = capacity};
+    *a = (area){.mapping = mapping, .mapped = mapped, .bytes = mapping};
+    a->lent = a->capacity = capacity;
     /* Both directions of the sort jump all over their tables, and gain much by huge pages. */
     if (size >= HUGE_PAGE) {
         a->bytes += -(uintptr_t)mapping % HUGE_PAGE;
@@ -102,8 +104,9 @@ static uint8_t *area_reserve(area *a, size_t size)
     if (!a->bytes)
         return NULL;
     /* Reuse would otherwise hide an overrun from the address sanitiser. */
+    ASAN_POISON_MEMORY_REGION(a->bytes, a->lent);
     ASAN_UNPOISON_MEMORY_REGION(a->bytes, size);
-    ASAN_POISON_MEMORY_REGION(a->bytes + size, a->capacity - size);
+    a->lent = size;
     return a->bytes;
 }
 

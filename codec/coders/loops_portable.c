@@ -1,12 +1,17 @@
-/* The run coders' inner loops in plain C, written so that compilers can vectorise them. */
+/* The run coders' inner loops for any CPU, in the compiler's own vector types. */
 #include "codec/bytes.h"
 #include "codec/coders/loops.h"
 
 #define TARGET
 #define VECTOR_SIZE 16
 
+typedef uint16_t half __attribute__((vector_size(VECTOR_SIZE)));
+typedef int16_t signed_half __attribute__((vector_size(VECTOR_SIZE)));
+typedef uint64_t half_as_words __attribute__((vector_size(VECTOR_SIZE)));
+typedef uint16_t stored_half __attribute__((vector_size(VECTOR_SIZE), may_alias));
+
 typedef struct lanes {
-    int16_t at[CLASSES];
+    half low, high;
 } lanes;
 
 typedef uint8_t *queue;
@@ -19,62 +24,54 @@ static size_t find_starts(const uint8_t *bytes, size_t size, uint32_t *starts)
 
 static ALWAYS_INLINE lanes lanes_zero(void)
 {
-    return (lanes){{0}};
+    return (lanes){{0}, {0}};
 }
 
 static ALWAYS_INLINE lanes lanes_load(const void *from)
 {
-    lanes a;
-    memcpy(&a, from, sizeof a);
-    return a;
+    const stored_half *halves = from;
+    return (lanes){halves[0], halves[1]};
 }
 
 static ALWAYS_INLINE void lanes_store(void *to, lanes a)
 {
-    memcpy(to, &a, sizeof a);
+    stored_half *halves = to;
+    halves[0] = a.low;
+    halves[1] = a.high;
 }
 
 static ALWAYS_INLINE lanes lanes_add(lanes a, lanes b)
 {
-    for (size_t i = 0; i < CLASSES; i++)
-        a.at[i] = (int16_t)(a.at[i] + b.at[i]);
-    return a;
+    return (lanes){a.low + b.low, a.high + b.high};
 }
 
 static ALWAYS_INLINE lanes lanes_add_to_low_bytes(lanes a, uint8_t step)
 {
-    for (size_t i = 0; i < CLASSES; i++)
-        a.at[i] = (int16_t)((a.at[i] + step) & 0xFF);
-    return a;
+    return (lanes){(a.low + step) & 0xFF, (a.high + step) & 0xFF};
 }
 
 static ALWAYS_INLINE lanes lanes_shift(lanes a, int shift)
 {
-    for (size_t i = 0; i < CLASSES; i++)
-        a.at[i] = (int16_t)(a.at[i] >> shift);
-    return a;
+    return (lanes){(half)((signed_half)a.low >> shift), (half)((signed_half)a.high >> shift)};
 }
 
+/* Lanes are below 2^15, so the sums do not wrap. */
 static ALWAYS_INLINE lanes lanes_mean(lanes a, lanes b)
 {
-    for (size_t i = 0; i < CLASSES; i++)
-        a.at[i] = (int16_t)(((uint16_t)a.at[i] + (uint16_t)b.at[i] + 1) >> 1);
-    return a;
+    return (lanes){(a.low + b.low + 1) >> 1, (a.high + b.high + 1) >> 1};
 }
 
 static ALWAYS_INLINE lanes lanes_approach(lanes a, lanes goal, int shift)
 {
-    for (size_t i = 0; i < CLASSES; i++)
-        a.at[i] = (int16_t)(a.at[i] + ((int16_t)(goal.at[i] - a.at[i]) >> shift));
-    return a;
+    return lanes_add(a, lanes_shift((lanes){goal.low - a.low, goal.high - a.high}, shift));
 }
 
+/* A comparison gives -1 in each lane where it holds. The product adds up a word's four lanes. */
 static ALWAYS_INLINE size_t lanes_count_above(lanes a, int16_t limit)
 {
-    uint16_t count = 0;
-    for (size_t i = 0; i < CLASSES; i++)
-        count = (uint16_t)(count + (a.at[i] > limit));
-    return count;
+    half counts = -(half)((signed_half)a.low > limit) - (half)((signed_half)a.high > limit);
+    half_as_words words = (half_as_words)counts;
+    return (size_t)((words[0] + words[1]) * 0x0001000100010001U >> 48);
 }
 
 static ALWAYS_INLINE uint64_t refill(uint64_t state, const uint8_t **in)

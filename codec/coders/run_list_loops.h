@@ -6,6 +6,7 @@ static TARGET ALWAYS_INLINE size_t low_bits(uint64_t bits, unsigned count)
 }
 
 typedef int8_t byte_vector __attribute__((vector_size(VECTOR_SIZE)));
+typedef uint8_t wrapping_vector __attribute__((vector_size(VECTOR_SIZE)));
 
 /* Each byte's place in a move-to-front list, less 128, as vector units compare signed bytes. */
 typedef union places {
@@ -30,7 +31,10 @@ static TARGET void rank_runs(run_list *runs)
 #pragma GCC unroll 16
         for (size_t i = 0; i < 256 / VECTOR_SIZE; i++) {
             byte_vector old = list.vectors[i];
-            list.vectors[i] = (old - (old < place)) ^ ((old == place) & (int8_t)(place ^ INT8_MIN));
+            /* Unsigned, or UBSan would check the lanes one by one. */
+            byte_vector moved =
+                (byte_vector)((wrapping_vector)old - (wrapping_vector)(old < place));
+            list.vectors[i] = moved ^ ((old == place) & (int8_t)(place ^ INT8_MIN));
         }
         /* After its last run a byte goes just behind those that are still to come. */
         size_t rank = (size_t)(place + 128);
