@@ -148,7 +148,7 @@ class Import(Case):
         text = sample_text(MIB)
         write_tree(self.dir / "src", {f"{i}": b"%d" % i + text for i in range(16)})
         command = ["import", "store", "src", "--level=max", "--threads=1"]
-        self.assertIn("Ctrl-C again", self.interrupt_at_progress(*command, after=rb" [1-9]\d%"))
+        self.assertIn("Ctrl-C again", self.interrupt_at_progress(*command, after=rb" [1-9]\d*%"))
         self.assertEqual(self.json("info", "store")["backlog_bytes"], 0)
 
 

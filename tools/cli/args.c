@@ -151,7 +151,8 @@ const char *const *args_paths(const struct args *args, size_t first)
     return first < args->operand_count ? args->operands + first : root;
 }
 
-const char *args_each(const struct args *args, const char *name, size_t *cursor)
+/* Each value of a repeated option in turn, then NULL. `*cursor` starts at 0. */
+static const char *next_value(const struct args *args, const char *name, size_t *cursor)
 {
     while (*cursor < args->given_count) {
         const struct given_option *given = &args->given[(*cursor)++];
@@ -167,7 +168,7 @@ const char *args_value(const struct args *args, const char *name)
     const char *last = NULL;
     size_t cursor = 0;
 
-    for (const char *value; (value = args_each(args, name, &cursor));)
+    for (const char *value; (value = next_value(args, name, &cursor));)
         last = value;
     return last;
 }
@@ -177,7 +178,7 @@ char *args_joined(const struct args *args, const char *name)
     char *joined = xstrdup("");
     size_t cursor = 0;
 
-    for (const char *value; (value = args_each(args, name, &cursor));) {
+    for (const char *value; (value = next_value(args, name, &cursor));) {
         char *longer = xprintf("%s%s%s", joined, *joined ? "," : "", value);
 
         free(joined);

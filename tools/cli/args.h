@@ -63,8 +63,6 @@ bool args_flag(const struct args *args, const char *name);
 const char *args_value(const struct args *args, const char *name);
 /* Every value given, separated by commas. The caller frees it. */
 char *args_joined(const struct args *args, const char *name);
-/* Each value of a repeated option in turn, then NULL. `*cursor` starts at 0. */
-const char *args_each(const struct args *args, const char *name, size_t *cursor);
 
 /* These leave `*value` alone if the option is absent. They report a bad one and return false. */
 bool args_size(const struct args *args, const char *name, uint64_t min, uint64_t max,
