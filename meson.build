@@ -21,7 +21,6 @@ sqlite = dependency('sqlite3', version: '>= 3.37.0')
 fuse = dependency('fuse3', version: '>= 3.14.0')
 jansson = dependency('jansson')
 
-list_sources = ['sh', '-c', 'cd "$MESON_SOURCE_ROOT/$MESON_SUBDIR"; find . -name "*.c" | sort']
 subdir('codec')
 subdir('fs/store')
 subdir('fs/mount')

@@ -1,1 +1,16 @@
-tools_sources = files(run_command(list_sources, check: true).stdout().split())
+tools_sources = files(
+  'cmd_analyze.c', 'cmd_cat.c', 'cmd_compact.c', 'cmd_compress.c', 'cmd_decompress.c', 'cmd_du.c',
+  'cmd_explain.c', 'cmd_extract.c', 'cmd_fsck.c', 'cmd_import.c', 'cmd_info.c', 'cmd_inspect.c',
+  'cmd_ls.c', 'cmd_mount.c', 'cmd_transform.c', 'cmd_unmount.c', 'main.c', 'mount_helper.c',
+  'mounting.c',
+  'analyze/sample.c', 'analyze/trial.c',
+  'cli/args.c', 'cli/help.c', 'cli/interrupt.c', 'cli/json.c', 'cli/memory.c', 'cli/open.c',
+  'cli/output.c', 'cli/progress.c', 'cli/report.c', 'cli/settings.c', 'cli/suggest.c',
+  'cli/target.c', 'cli/text.c', 'cli/units.c',
+  'extract/attributes.c', 'extract/dest.c', 'extract/plan.c', 'extract/restore.c',
+  'import/content.c', 'import/import.c', 'import/meter.c',
+  'inspect/chunk.c', 'inspect/file.c', 'inspect/survey.c',
+  'stream/chain.c', 'stream/frames.c', 'stream/input.c', 'stream/pipeline.c',
+  'tree/census.c', 'tree/extents.c', 'tree/id_map.c', 'tree/kind.c', 'tree/listing.c',
+  'tree/path.c', 'tree/source.c', 'tree/walk.c', 'tree/xattrs.c',
+)

@@ -1,3 +1,8 @@
-mount_sources = files(run_command(list_sources, check: true).stdout().split())
+mount_sources = files(
+  'attributes.c', 'commands.c', 'connection.c', 'contents.c', 'control.c', 'daemon.c', 'detach.c',
+  'handshake.c', 'loop.c', 'names.c', 'notifier.c', 'options.c', 'places.c', 'privileges.c',
+  'protocol.c', 'table.c',
+)
+
 mount_lib = static_library('mount', mount_sources, dependencies: [store_dep, fuse])
 mount_dep = declare_dependency(link_with: mount_lib, dependencies: [store_dep, fuse])
