@@ -183,8 +183,8 @@ static void fuzz_once(struct fuzzing *fuzzing, uint64_t round)
     struct outcome outcome = run_check(fuzzing->fixture, true);
     if (outcome.result == 0)
         outcome = run_check(fuzzing->fixture, false);
-    /* What needs a newer program, or is no file at all, may be refused. */
-    bool refused = outcome.result == -EPROTONOSUPPORT ||
+    /* What needs a newer program, has no ids left, or is no file at all, may be refused. */
+    bool refused = outcome.result == -EPROTONOSUPPORT || outcome.result == -EOVERFLOW ||
                    (outcome.result < 0 && garblers[round % COUNT_OF(garblers)] == replace_file);
     if (*outcome.text && !refused)
         print_error("round %llu: %s", (unsigned long long)round, outcome.text);

@@ -193,10 +193,21 @@ static int confirm_vault(const struct check *check)
     return fail(ENOMEDIUM, "the segments directory %s went away", check->marker.segments_dir);
 }
 
+/* The repaired store must have ids left that the next check accepts. */
+static int confirm_counters(const struct state *state)
+{
+    if (max64(state->commit, max64(state->next_ino, state->next_chunk)) < MODEL_ID_MAX / 2)
+        return 0;
+    return fail(EOVERFLOW,
+                "the store has higher ids than bwtfs can have given; it is not repaired");
+}
+
 void rebuild_store(struct check *check, const char *path)
 {
     int result = confirm_vault(check);
 
+    if (result == 0)
+        result = confirm_counters(&check->state);
     if (result == 0)
         result = make_directories(check, path);
     if (result == 0)
