@@ -59,7 +59,7 @@ static bool is_named(const char *text, const char *path)
     char line[VIEW_PATH_MAX + 4];
 
     (void)snprintf(line, sizeof line, "\n%s: ", *path ? path : "/");
-    return strstr(text, line) || strncmp(text, line + 1, strlen(line + 1)) == 0;
+    return strstr(text, line) || strstr(text, line + 1) == text;
 }
 
 static bool parent_is_named(const char *text, const char *path)

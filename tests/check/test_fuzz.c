@@ -167,7 +167,7 @@ static void use_store(struct fixture *fixture)
     fixture->store = NULL;
 }
 
-static void fuzz_once(struct fuzzing *fuzzing, uint64_t round)
+static bool fuzz_once(struct fuzzing *fuzzing, uint64_t round)
 {
     static void (*const garblers[])(struct fuzzing *) = {
         garble_rows, garble_rows,    garble_rows,   garble_page,
@@ -188,19 +188,21 @@ static void fuzz_once(struct fuzzing *fuzzing, uint64_t round)
                    (outcome.result < 0 && garblers[round % COUNT_OF(garblers)] == replace_file);
     if (*outcome.text && !refused)
         print_error("round %llu: %s", (unsigned long long)round, outcome.text);
-    assert_true(refused || !*outcome.text);
+    return refused || !*outcome.text;
 }
 
 static void a_crafted_store_is_survived_and_repaired(void **state)
 {
     struct fuzzing fuzzing = {.fixture = *state};
+    unsigned failures = 0;
 
     sample_fill(*state, 150);
     fuzzing.backup = backup_take(*state);
     fuzzing.store_seed = craft_seed(*state);
     for (uint64_t round = first_seed; round < first_seed + rounds; round++)
-        fuzz_once(&fuzzing, round);
+        failures += !fuzz_once(&fuzzing, round);
     backup_free(&fuzzing.backup);
+    assert_int_equal(failures, 0);
 }
 
 int main(int argc, char **argv)

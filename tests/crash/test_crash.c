@@ -201,16 +201,14 @@ static void assert_failed_loudly(const struct workload *workload, int result)
     assert_int_not_equal(digest_of(store), 0);
 }
 
-/* Returns false once the script has fewer calls than `at`. */
-static bool fail_one_call(struct fixture *fixture, size_t at, int error)
+static void fail_one_call(struct fixture *fixture, size_t at, int error)
 {
     struct workload workload = {fixture, {.fail_at = at, .fail_with = error}, .seed = 2};
     const struct event *failure = &workload.trace.failure;
 
     start_afresh(fixture, false);
     int result = workload_run(&workload, SHORT);
-    bool failed = workload.trace.has_failed;
-    bool must_stop = failed && must_stop_at(failure, error);
+    bool must_stop = workload.trace.has_failed && must_stop_at(failure, error);
     if (must_stop && result == 0)
         print_error("call %zu, on %s, failed unnoticed\n", at, failure->label);
     if (must_stop)
@@ -220,19 +218,37 @@ static bool fail_one_call(struct fixture *fixture, size_t at, int error)
     fixture->store = NULL;
     assert_survives(&workload, workload.trace.events.count, at % 2 ? FATE_DROPPED : FATE_TORN);
     workload_free(&workload);
-    return failed;
+}
+
+static bool is_same_call(const struct event *a, const struct event *b)
+{
+    return a->kind == b->kind && strcmp(a->label, b->label) == 0;
+}
+
+/* Of a run of like calls, such as the pages of a checkpoint, only a soak fails more than the ends.
+ */
+static void fail_each_call(struct fixture *fixture, int error)
+{
+    struct workload whole = {.fixture = fixture, .seed = 2};
+
+    start_afresh(fixture, false);
+    OK(workload_run(&whole, SHORT));
+    const struct event *calls = whole.trace.events.items;
+    for (size_t at = 0, count = whole.trace.events.count; at < count; at++)
+        if (soak_seeds || at == 0 || at + 1 == count || !is_same_call(&calls[at], &calls[at - 1]) ||
+            !is_same_call(&calls[at], &calls[at + 1]))
+            fail_one_call(fixture, at, error);
+    workload_free(&whole);
 }
 
 static void a_failed_write_or_sync_is_loud_and_makes_the_store_read_only(void **state)
 {
-    for (size_t at = 0; fail_one_call(*state, at, EIO); at++)
-        ;
+    fail_each_call(*state, EIO);
 }
 
 static void a_disk_that_is_suddenly_full_loses_nothing(void **state)
 {
-    for (size_t at = 0; fail_one_call(*state, at, ENOSPC); at++)
-        ;
+    fail_each_call(*state, ENOSPC);
 }
 
 static uint64_t repair(struct fixture *fixture)

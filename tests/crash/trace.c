@@ -42,8 +42,10 @@ static struct place place_of(int dir, const char *name)
 
 static void record(struct event event)
 {
-    if (event.file == NEVER)
+    if (event.file == NEVER) {
+        free(event.data);
         return;
+    }
     memcpy(event.label, current->files.items[event.file].name, sizeof event.label);
     if (event.kind == EVENT_NAME && event.to.dir != NEVER)
         memcpy(current->files.items[event.file].name, event.to.name, sizeof event.to.name);

@@ -196,7 +196,8 @@ static int confirm_vault(const struct check *check)
 /* The repaired store must have ids left that the next check accepts. */
 static int confirm_counters(const struct state *state)
 {
-    if (max64(state->commit, max64(state->next_ino, state->next_chunk)) < MODEL_ID_MAX / 2)
+    if (max64(state->commit, max64(state->next_ino, state->next_chunk)) < MODEL_ID_MAX / 2 &&
+        state->next_file < FILE_ID_MAX / 2)
         return 0;
     return fail(EOVERFLOW,
                 "the store has higher ids than bwtfs can have given; it is not repaired");

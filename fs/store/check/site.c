@@ -182,8 +182,9 @@ static void list_shelf(struct check *check, const struct shelf *shelf, struct id
 {
     check_keep(check, shelf_list(shelf, ids));
     if (ids->count > 0 && ids->items[ids->count - 1] > FILE_ID_MAX)
-        check_keep(check, fail(EINVAL, "a %s file has a number that no store gives; move it away",
-                               shelf->suffix));
+        check_keep(check,
+                   fail(EOVERFLOW, "a %s file has a number that no store gives; move it away",
+                        shelf->suffix));
     else if (ids->count > 0)
         check->last_file = max64(check->last_file, ids->items[ids->count - 1]);
 }
