@@ -85,6 +85,8 @@ def obstacle_to_fuse():
         return "fusermount3 cannot gain privileges here"
     if os.geteuid() != 0 and not shutil.which("fusermount3"):
         return "fusermount3 is not installed"
+    if os.geteuid() != 0 and not os.path.exists("/etc/mtab"):
+        return "fusermount3 needs /etc/mtab to unmount for a user"
     return None
 
 
