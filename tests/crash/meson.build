@@ -2,7 +2,7 @@ test('crash',
   executable('test_crash', 'test_crash.c', 'restore.c', 'trace.c', 'workload.c',
     dependencies: check_support),
   protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600, suite: 'crash')
-test('quota', executable('test_quota', 'test_quota.c', dependencies: check_support),
+test('room', executable('test_room', 'test_room.c', dependencies: check_support),
   protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600, suite: 'crash')
 
 foreach name : ['real_crashes', 'full_disk']

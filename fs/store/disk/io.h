@@ -32,7 +32,7 @@ struct io_calls {
 extern const struct io_calls io_system_calls;
 
 /* For the whole process. Call it while no store is open. */
-void io_install(const struct io_calls *calls);
+void io_install(const struct io_calls *replacement);
 
 /* Opens a regular file, never through a symlink. A new one is its owner's alone. */
 int io_open(int dir, const char *name, int flags);

@@ -8,8 +8,7 @@
 
 #define MARKER_NAME "bwtfs.store"
 #define MARKER_NEW_NAME "bwtfs.store.new"  /* alone, it means that creation was cut short */
-#define MARKER_VAULT_NAME "bwtfs.segments" /* in the store's own segments/, a copy of its marker   \
-                                            */
+#define MARKER_VAULT_NAME "bwtfs.segments" /* in the store's own segments/, its marker's copy */
 
 struct marker {
     uint8_t uuid[STORE_UUID_SIZE];

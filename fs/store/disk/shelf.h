@@ -41,7 +41,7 @@ bool shelf_measure(const struct shelf *shelf, uint64_t id, uint64_t *on_disk, ui
 
 /* Both give a file that the caller returns with shelf_put. Only a created one is writable. */
 int shelf_create(struct shelf *shelf, uint64_t id, struct shelf_file **file);
-int shelf_get(struct shelf *shelf, uint64_t id, struct shelf_file **file);
+int shelf_get(struct shelf *shelf, uint64_t id, struct shelf_file **out);
 /* Adds a use to a file that the caller already has. */
 void shelf_hold(struct shelf *shelf, struct shelf_file *file);
 void shelf_put(struct shelf *shelf, struct shelf_file *file);

@@ -1,10 +1,12 @@
-/* A quota is a full disk that gives no warning: statvfs shows room, and then a write fails. */
+/* Making room where that is hardest: under a quota, which statvfs does not show, and in an outage.
+ */
 #include "fs/store/disk/io.h"
 #include "tests/check/quick.h"
 #include "tests/check/sample.h"
 
 #include <fcntl.h>
 #include <ftw.h>
+#include <stdio.h>
 
 #define QUOTA (12 * MIB)
 #define FILE_SIZE (100 * KIB)
@@ -20,15 +22,21 @@ static int add_blocks(const char *path, const struct stat *st, int type, struct 
     return 0;
 }
 
+static uint64_t use_of(const char *path)
+{
+    used = 0;
+    assert_int_equal(nftw(path, add_blocks, 8, FTW_PHYS), 0);
+    return used;
+}
+
 static bool may_reach(int fd, uint64_t end)
 {
     uint64_t size = (uint64_t)OK(io_size(fd));
     uint64_t growth = excess(end, size + -size % BLOCK_SIZE);
+    bool may = growth == 0 || use_of(top) + growth <= QUOTA;
 
-    used = 0;
-    assert_int_equal(nftw(top, add_blocks, 8, FTW_PHYS), 0);
     errno = EDQUOT;
-    return growth == 0 || used + growth <= QUOTA;
+    return may;
 }
 
 static ssize_t write_within_quota(int fd, const struct iovec *parts, int count, off_t offset)
@@ -103,10 +111,32 @@ static void a_used_up_quota_loses_nothing_and_deleting_makes_room(void **state)
     quick_start();
 }
 
+static void deleting_makes_room_while_the_segments_directory_is_out(void **state)
+{
+    struct fixture *fixture = *state;
+    uint8_t *data = new_noise(BIG_SIZE, 2);
+    char away[PATH_MAX];
+
+    sample_fill_with_vault(fixture);
+    open_store(fixture);
+    (void)snprintf(away, sizeof away, "%s/away", fixture->top);
+    OK(io_rename(AT_FDCWD, fixture->options.segments_dir, away));
+    put_file(fixture, "waiting", data, BIG_SIZE);
+    free(data);
+    OK(store_pack(fixture->store));
+    uint64_t before = use_of(fixture->path);
+    OK(store_unlink(fixture->store, STORE_ROOT, "waiting"));
+    assert_int_equal(store_compact(fixture->store, NULL, NULL, NULL), -EREMOTEIO);
+    assert_true(use_of(fixture->path) + BIG_SIZE <= before);
+    OK(io_rename(AT_FDCWD, away, fixture->options.segments_dir));
+    close_store(fixture);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         CHECK_TEST(a_used_up_quota_loses_nothing_and_deleting_makes_room),
+        CHECK_TEST(deleting_makes_room_while_the_segments_directory_is_out),
     };
 
     quick_start();
