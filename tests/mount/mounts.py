@@ -86,7 +86,8 @@ class Case(harness.Case):
     def failing_with(self, *numbers):
         with self.assertRaises(OSError) as caught:
             yield
-        self.assertIn(errno.errorcode[caught.exception.errno], [errno.errorcode[n] for n in numbers])
+        expected = [errno.errorcode[number] for number in numbers]
+        self.assertIn(errno.errorcode[caught.exception.errno], expected)
 
     @contextlib.contextmanager
     def kept_busy(self):

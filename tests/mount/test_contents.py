@@ -132,8 +132,9 @@ class Writing(mounts.MountedCase):
                 private[:7] = b"private"
                 os.pwrite(fd, b"write", 4995)
                 self.assertEqual(shared[4995:], b"write")
+        expected = b"." * 4094 + b"shared" + b"." * 895 + b"write"
         for _ in self.now_and_remounted():
-            self.assertEqual(self.file.read_bytes(), b"." * 4094 + b"shared" + b"." * 895 + b"write")
+            self.assertEqual(self.file.read_bytes(), expected)
 
     def test_locks_keep_other_processes_out_until_closed(self):
         for lock in (fcntl.flock, fcntl.lockf):

@@ -137,6 +137,8 @@ class Helper(System):
 
 class Users(System):
     def setUp(self):
+        if not os.path.exists("/etc/mtab"):
+            self.skipTest("fusermount3 needs /etc/mtab to unmount for a user")
         super().setUp()
         self.give_to_nobody()
 
