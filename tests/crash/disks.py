@@ -2,12 +2,17 @@
 
 import fcntl
 import os
+import shutil
 import struct
 
 import harness
 
 EXT4_SHUTDOWN = 0x8004587D
 WITHOUT_FLUSHING = 2
+
+# An image in memory syncs at once, and these tests sync thousands of times.
+if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 1 << 30:
+    os.environ.setdefault("TMPDIR", "/dev/shm")
 
 
 class Case(harness.Case):
