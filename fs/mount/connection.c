@@ -101,6 +101,7 @@ int connection_prepare(struct session *session, const char *source)
     names_add_handlers(&ops);
     attributes_add_handlers(&ops);
     contents_add_handlers(&ops);
+    holes_add_handlers(&ops);
     commands_add_handlers(&ops);
     session->fuse = fuse_session_new(&args, &ops, sizeof ops, session);
     fuse_opt_free_args(&args);
@@ -222,6 +223,8 @@ int connection_wait(struct session *session)
     notifier_stop(session->notifier);
     if (!connection.ended && find_own_mount(&mount))
         collect_mapped_pages(session, mount.dir);
+    while (session->collectors)
+        poll(NULL, 0, QUIET_MS);
     return stop_loop();
 }
 

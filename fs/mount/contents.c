@@ -7,15 +7,9 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 /* The reply counts the bytes in 32 bits. */
 #define COPY_MAX ((size_t)1 << 31)
-/*
- * The store knows holes to the byte, but programs expect whole blocks: from a map of smaller holes,
- * GNU tar makes an archive that other readers unpack wrongly.
- */
-#define HOLE_BLOCK ((uint64_t)4096)
 
 static void on_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
 {
@@ -109,57 +103,6 @@ static void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_o
     reply_count(request, result);
 }
 
-static uint64_t block_start(uint64_t offset)
-{
-    return offset - offset % HOLE_BLOCK;
-}
-
-/* The first offset from `at` whose block holds data, or -ENXIO. */
-static int64_t seek_data(struct store *store, fuse_ino_t ino, uint64_t at)
-{
-    int64_t found = store_seek(store, ino, block_start(at), SEEK_DATA);
-
-    if (found < 0)
-        return found;
-    return (int64_t)(block_start((uint64_t)found) > at ? block_start((uint64_t)found) : at);
-}
-
-/* The first offset from `at` whose block holds none, or `size`. */
-static int64_t seek_hole(struct store *store, fuse_ino_t ino, uint64_t at, uint64_t size)
-{
-    while (at < size) {
-        int64_t found = store_seek(store, ino, block_start(at), SEEK_DATA);
-
-        if (found == -ENXIO || (found >= 0 && block_start((uint64_t)found) > at))
-            return (int64_t)at;
-        if (found >= 0)
-            found = store_seek(store, ino, (uint64_t)found, SEEK_HOLE);
-        if (found < 0)
-            return found;
-        at = block_start((uint64_t)found + HOLE_BLOCK - 1);
-    }
-    return (int64_t)size;
-}
-
-static void on_lseek(fuse_req_t request, fuse_ino_t ino, off_t offset, int whence,
-                     struct fuse_file_info *file)
-{
-    struct store *store = store_of(request);
-    struct stat st;
-    int64_t found = store_getattr(store, ino, &st);
-
-    (void)file;
-    if (found == 0 && (offset < 0 || offset >= st.st_size))
-        found = -ENXIO;
-    if (found == 0)
-        found = whence == SEEK_DATA ? seek_data(store, ino, (uint64_t)offset)
-                                    : seek_hole(store, ino, (uint64_t)offset, (uint64_t)st.st_size);
-    if (found < 0)
-        reply_status(request, found);
-    else
-        fuse_reply_lseek(request, found);
-}
-
 void contents_add_handlers(struct fuse_lowlevel_ops *ops)
 {
     ops->open = on_open;
@@ -169,5 +112,4 @@ void contents_add_handlers(struct fuse_lowlevel_ops *ops)
     ops->fsyncdir = on_fsync;
     ops->fallocate = on_fallocate;
     ops->copy_file_range = on_copy_file_range;
-    ops->lseek = on_lseek;
 }

@@ -35,7 +35,8 @@ struct session {
     bool skips_open, skips_opendir;
 
     atomic_bool stopping;
-    atomic_int listing_credit;                               /* see names.c */
+    atomic_uint collectors;    /* handlers that wait for other requests to be served */
+    atomic_int listing_credit; /* see names.c */
     atomic_uint_fast64_t writebacks_begun, writebacks_ended; /* writes of mapped pages */
     struct compaction_state compaction;
 };
@@ -44,6 +45,7 @@ struct session {
 void names_add_handlers(struct fuse_lowlevel_ops *ops);
 void attributes_add_handlers(struct fuse_lowlevel_ops *ops);
 void contents_add_handlers(struct fuse_lowlevel_ops *ops);
+void holes_add_handlers(struct fuse_lowlevel_ops *ops);
 void commands_add_handlers(struct fuse_lowlevel_ops *ops);
 
 static inline struct session *session_of(fuse_req_t request)

@@ -178,6 +178,18 @@ class Space(mounts.MountedCase):
             self.assertLess(self.file.stat().st_blocks, 20)
         self.assertLess(self.info()["disk_bytes"], 2 * MIB)
 
+    def test_what_a_live_mapping_put_in_a_hole_is_data(self):
+        with opened(self.file) as fd:
+            os.pwrite(fd, b"x", 2 * MIB)
+            os.ftruncate(fd, 4 * MIB)
+            with mmap.mmap(fd, 0) as mapping:
+                for start, place in ((0, MIB), (3 * MIB, 3 * MIB + 64 * KIB)):
+                    mapping[place : place + 6] = b"mapped"
+                    self.assertEqual(os.lseek(fd, start, os.SEEK_DATA), place)
+                mapping[100:105] = b"later"
+                self.shell("cp mnt/file copy")
+                self.assertEqual((self.dir / "copy").read_bytes(), mapping[:])
+
     def test_holes_are_reported_in_whole_blocks(self):
         with opened(self.file) as fd:
             for offset in (10, 3000, 4100, 20000, 20479, 40000):
