@@ -285,6 +285,23 @@ static void deleting_every_other_file_gives_its_space_back(void **state)
     verify_small_files(*state, "f", 2);
 }
 
+static void deleting_a_few_large_attributes_gives_their_space_back(void **state)
+{
+    struct fixture *fixture = *state;
+    uint8_t *value = new_noise((size_t)16 * STORE_XATTR_VALUE_MAX, 1);
+    uint64_t ino = put_file(fixture, "file", value, 1);
+
+    for (size_t i = 0; i < 16; i++)
+        OK(store_setxattr(fixture->store, ino, numbered("user.", i),
+                          value + i * STORE_XATTR_VALUE_MAX, STORE_XATTR_VALUE_MAX, 0));
+    reopen(fixture);
+    OK(store_unlink(fixture->store, STORE_ROOT, "file"));
+    reopen(fixture);
+    assert_in_range(info_of(fixture).index_bytes, 1, 128 * KIB);
+    assert_in_range(info_of(fixture).catalog_bytes, 1, 16 * KIB);
+    free(value);
+}
+
 static void many_short_mounts_leave_few_segments(void **state)
 {
     for (size_t i = 0; i < 20; i++) {
@@ -340,6 +357,7 @@ int main(void)
         STORE_TEST(a_log_of_small_appends_does_not_bloat),
         STORE_TEST(a_file_rewritten_at_random_does_not_bloat),
         STORE_TEST(deleting_every_other_file_gives_its_space_back),
+        STORE_TEST(deleting_a_few_large_attributes_gives_their_space_back),
         STORE_TEST(many_short_mounts_leave_few_segments),
         STORE_TEST(recompressing_can_be_stopped_and_done_again),
     };

@@ -179,6 +179,9 @@ int catalog_update(struct store *store, bool at_rest, int (*before_trailer)(stru
     bool changed = store->journal.durable.size > 0;
     uint64_t logs = state->catalog_log_bytes + store->journal.durable.size / 4;
     uint64_t base = state->catalog_base_bytes;
+    /* A few deletions can take away most of a base, which is then larger than its original. */
+    bool outgrown =
+        at_rest ? logs > base / 8 || base > index_usage(store->index).used : logs > base + MIB;
     bool fits = vault_in_use(store) || room.free > base + base / 4;
     if (broken)
         store->journal.since = now_ms(); /* which puts off the next try */
@@ -186,7 +189,7 @@ int catalog_update(struct store *store, bool at_rest, int (*before_trailer)(stru
 
     if (broken && !fits)
         return fail(ENOSPC, "the disk has no room for the catalog");
-    if (!broken && (!fits || logs <= (at_rest ? base / 8 : base + MIB)))
+    if (!broken && (!fits || !outgrown))
         return changed ? write_file(store, false, before_trailer) : 0;
     result = write_file(store, true, before_trailer);
     return result < 0 ? result : delete_replaced(store);

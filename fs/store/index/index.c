@@ -298,6 +298,16 @@ uint64_t index_log_size(const struct index *index)
     return index->vfs.wal.image.count;
 }
 
+struct index_usage index_usage(struct index *index)
+{
+    uint64_t pages = 0;
+    uint64_t unused = 0;
+
+    index_find(index, "PRAGMA page_count", NULL, &pages);
+    index_find(index, "PRAGMA freelist_count", NULL, &unused);
+    return (struct index_usage){excess(pages, unused) * INDEX_PAGE_SIZE, unused * INDEX_PAGE_SIZE};
+}
+
 uint64_t index_disk_size(const struct index *index)
 {
     const char *names[] = {index->name, index->vfs.wal.name};

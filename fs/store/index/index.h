@@ -86,4 +86,11 @@ uint64_t index_log_size(const struct index *index);
 /* The database and its log, as du counts. */
 uint64_t index_disk_size(const struct index *index);
 
+/* The bytes of the database's pages that hold rows, and of those that hold none. */
+struct index_usage {
+    uint64_t used, unused;
+};
+
+struct index_usage index_usage(struct index *index);
+
 #endif

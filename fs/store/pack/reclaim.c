@@ -10,6 +10,7 @@
 #define BUDGET_PER_WASTED_BYTE 32
 #define BUDGET_MAX (1024 * MIB)
 #define INDEX_BYTES_PER_CHURN 256
+#define INDEX_UNUSED_DIVISOR 8
 #define INDEX_QUICK_SIZE (32 * MIB)
 #define INDEX_BYTES_PER_ITEM 512
 
@@ -207,9 +208,10 @@ static bool should_rewrite_index(struct store *store)
     uint64_t size = index_disk_size(store->index);
     bool quick =
         size <= INDEX_QUICK_SIZE || size / INDEX_BYTES_PER_ITEM > state->inodes + state->chunks;
-    bool due = state->churn > size / INDEX_BYTES_PER_CHURN && (quick || store->closing);
+    bool slack = state->churn > size / INDEX_BYTES_PER_CHURN ||
+                 index_usage(store->index).unused > size / INDEX_UNUSED_DIVISOR;
     core_unlock(store, 0);
-    return due;
+    return slack && (quick || store->closing);
 }
 
 static int settle(struct store *store, bool rewrite)
