@@ -41,7 +41,22 @@ static uint64_t commit_due(const struct store *store)
 {
     const struct commit *commit = &store->commit;
 
-    return commit->stuck ? 1 : commit->dirty_since ? commit->dirty_since + COMMIT_MS : 0;
+    return commit->stuck ? 1 : commit->timer_set ? commit->timer_set + COMMIT_MS : 0;
+}
+
+static int run_commit(struct store *store)
+{
+    core_lock(store);
+    store->commit.timer_set = 0;
+    core_unlock(store, 0);
+
+    int result = store_sync(store);
+    if (result < 0) {
+        core_lock(store);
+        commit_schedule(store);
+        core_unlock(store, 0);
+    }
+    return result;
 }
 
 static uint64_t releasing_due(const struct store *store)
@@ -101,7 +116,7 @@ static int run_packer(struct store *store)
 }
 
 static const struct chore_kind kinds[CHORE_COUNT] = {
-    {"commit", 0, commit_due, store_sync},
+    {"commit", 0, commit_due, run_commit},
     {"release", 0, releasing_due, run_release},
     {"pack", PACKER_NICENESS, packing_due, run_packer},
 };

@@ -12,8 +12,8 @@
 
 void commit_schedule(struct store *store)
 {
-    if (store->commit.dirty_since == 0) {
-        store->commit.dirty_since = now_ms();
+    if (store->commit.timer_set == 0) {
+        store->commit.timer_set = now_ms();
         chores_wake(store);
     }
 }
@@ -65,7 +65,6 @@ static int seal(struct store *store)
     journal_seal(store);
     commit->rows = index_changes(store->index);
     commit->changes = store->changes_at_lock = core_changes(store);
-    commit->dirty_since = 0;
     store->admit.has_looked = false;
     return any;
 }

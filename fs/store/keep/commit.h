@@ -22,7 +22,7 @@ struct commit {
     uint64_t changes;     /* core_changes() at the last commit */
     uint64_t rows;        /* and index_changes() */
     uint64_t changes_max; /* in one commit, so that the disk has room for it */
-    uint64_t dirty_since; /* or 0 */
+    uint64_t timer_set;   /* when; or 0. An fsync leaves it set, so the next change wakes nobody */
     uint64_t count;
 };
 
