@@ -55,7 +55,7 @@ def parse_arguments() -> argparse.Namespace:
         help="a directory on the disk to measure, with 12 GB free (default: %(default)s)")
     add("--without", action="append", default=[], metavar="WORD",
         help="leave out the filesystems whose names hold WORD; may be repeated")
-    add("--runs", type=positive, default=3, metavar="N",
+    add("--runs", type=positive, default=5, metavar="N",
         help="quick timings are the median of N (default: %(default)s)")
     add("--shrink", type=positive, default=1, metavar="N", choices=range(1, 1001),
         help="make generated workloads up to 1000 times smaller, for a trial")

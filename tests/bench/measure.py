@@ -11,7 +11,7 @@ MIB = 1 << 20
 MB = 10**6
 
 # A measurement is repeated only while its runs together have taken less than this many seconds.
-REPEAT_BUDGET = 8
+REPEAT_BUDGET = 20
 
 
 class Unavailable(Exception):
