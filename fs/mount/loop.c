@@ -17,7 +17,9 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* Started on demand. Writers that wait for the packer each hold one, and must not starve readers.
+/*
+ * Started on demand. Writers that wait for the packer each hold one, and must not
+ * starve readers.
  */
 #define WORKERS_MAX 64
 #define LONE_STREAK 16 /* requests in a row that show that a program is alone */

@@ -225,7 +225,9 @@ static bool is_same_call(const struct event *a, const struct event *b)
     return a->kind == b->kind && strcmp(a->label, b->label) == 0;
 }
 
-/* Of a run of like calls, such as the pages of a checkpoint, only a soak fails more than the ends.
+/*
+ * Of a run of like calls, such as the pages of a checkpoint, only a soak fails
+ * more than the ends.
  */
 static void fail_each_call(struct fixture *fixture, int error)
 {

@@ -1,4 +1,6 @@
-/* Making room where that is hardest: under a quota, which statvfs does not show, and in an outage.
+/*
+ * Making room where that is hardest: under a quota, which statvfs does not show,
+ * and in an outage.
  */
 #include "fs/store/disk/io.h"
 #include "tests/check/quick.h"

@@ -13,7 +13,9 @@ struct census {
     uint64_t disk_bytes;          /* as du counts */
 };
 
-/* `paths` ends with NULL. Returns false if something is unreadable, and reports it unless `quiet`.
+/*
+ * `paths` ends with NULL. Returns false if something is unreadable, and reports it
+ * unless `quiet`.
  */
 bool census_take(struct census *census, const char *const *paths, bool quiet);
 

@@ -1,4 +1,6 @@
-/* The tree's four tables in memory. Rows are added in any order, and then settled into key order.
+/*
+ * The tree's four tables in memory. Rows are added in any order, and then settled
+ * into key order.
  */
 #ifndef STORE_CHECK_MODEL_H
 #define STORE_CHECK_MODEL_H
@@ -6,7 +8,9 @@
 #include "fs/store/base/map.h"
 #include "fs/store/tree/extent.h"
 
-/* No real id or counter comes near this, and the gaps that a repair adds to them cannot overflow.
+/*
+ * No real id or counter comes near this, and the gaps that a repair adds to them
+ * cannot overflow.
  */
 #define MODEL_ID_MAX ((uint64_t)1 << 60)
 

@@ -13,7 +13,9 @@ struct replay {
 /* Replays the newest base that is intact, and its logs for as far as they are. */
 void replay_newest(struct check *check, struct replay *replay);
 
-/* Replays the files that end with `last`. Returns 0, or the id of one that is missing or damaged.
+/*
+ * Replays the files that end with `last`. Returns 0, or the id of one that is
+ * missing or damaged.
  */
 uint64_t replay_until(struct check *check, uint64_t last, struct replay *replay);
 

@@ -145,7 +145,9 @@ static void take_row(struct reading *reading, enum table table, const struct val
         CHECK_PUSH(check, &check->doubts, (struct span){id, 0, STORE_FILE_MAX});
 }
 
-/* Reads rows, and leaves the key of the last in `key`. Stops before any that is not past `limit`.
+/*
+ * Reads rows, and leaves the key of the last in `key`. Stops before any that is
+ * not past `limit`.
  */
 static bool read_rows(struct reading *reading, enum table table, const char *sql, int64_t start,
                       const uint64_t limit[2], uint64_t key[2])

@@ -189,7 +189,9 @@ static void list_shelf(struct check *check, const struct shelf *shelf, struct id
         check->last_file = max64(check->last_file, ids->items[ids->count - 1]);
 }
 
-/* A segment that is in both places was being shipped, and the store's own is the one that counts.
+/*
+ * A segment that is in both places was being shipped, and the store's own is the
+ * one that counts.
  */
 static void list_segments(struct check *check, struct shelf *shelf)
 {

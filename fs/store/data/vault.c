@@ -74,7 +74,9 @@ static int check_copy(const struct shelf *shelf, uint64_t id, int from, uint8_t 
     return result;
 }
 
-/* A crash can bring back a segment that was shipped, and the vault's catalog relies on that copy.
+/*
+ * A crash can bring back a segment that was shipped, and the vault's catalog
+ * relies on that copy.
  */
 static bool is_there_already(const struct shelf *shelf, uint64_t id, int from, uint8_t *slices)
 {
