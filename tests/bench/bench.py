@@ -3,12 +3,13 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from filesystems import Bindfs, Btrfs, Bwtfs, Filesystem, Squashfs
-from measure import MIB, Unavailable, median, run
+from measure import MIB, Measures, Unavailable, run, say_skipped, take_turns
 from results import Results
 
 DEFAULT = "bwtfs"
@@ -57,8 +58,12 @@ class Bench:
         """The size of a generated workload."""
         return max(count // self.shrink, 1)
 
-    def median(self, measure: Callable[[], float]) -> float:
-        return median(self.runs, measure)
+    def tabulate(self, table: str, columns: dict[str, Measures]) -> None:
+        """Measures a column at a time, with its rows taking turns."""
+        figures = {column: take_turns(self.runs, rows) for column, rows in columns.items()}
+        for name in dict.fromkeys(name for rows in figures.values() for name in rows):
+            cells = {column: rows[name] for column, rows in figures.items() if name in rows}
+            self.results.row(table, name, cells)
 
     def wants(self, name: str) -> bool:
         return not any(word.lower() in name.lower() for word in self.left_out)
@@ -76,21 +81,25 @@ class Bench:
         with self.scratch() as home:
             yield Bwtfs(home, self.program, SETTINGS[name])
 
-    def each(self, names: list[str], measure: Callable[[str, Filesystem], None]) -> None:
-        """Measures each filesystem in turn, and says so if one cannot run here."""
-        for name in filter(self.wants, names):
-            try:
-                with self.scratch() as home:
+    @contextmanager
+    def filesystems(self, names: list[str]) -> Iterator[dict[str, Filesystem]]:
+        """Those that can run here, unmounted. Says so of the others."""
+        found: dict[str, Filesystem] = {}
+        with ExitStack() as stack:
+            for name in filter(self.wants, names):
+                try:
                     if name in PEERS:
-                        measure(name, PEERS[name](home))
+                        found[name] = PEERS[name](stack.enter_context(self.scratch()))
                     else:
-                        measure(name, Bwtfs(home, self.program, SETTINGS[name]))
-            except Unavailable as reason:
-                print(f"  {name:<26}skipped: {reason}", flush=True)
+                        found[name] = stack.enter_context(self.bwtfs(name))
+                except Unavailable as reason:
+                    say_skipped(name, reason)
+            yield found
 
-    def judge_memory(self, workload: str, fs: Bwtfs) -> None:
+    def judge_memory(self, workload: str, fs: Filesystem | None) -> None:
+        peak = fs.peak_memory / MIB if isinstance(fs, Bwtfs) else None
         name = f"Daemon's peak memory, {workload}"
-        self.results.judge(name, fs.peak_memory / MIB, "under", MEMORY_LIMIT_MIB, "MiB")
+        self.results.judge(name, peak, "under", MEMORY_LIMIT_MIB, "MiB")
 
     def unpack_tree(self, point: Path) -> None:
         """Leaves the contents of `tree` in `point`."""
@@ -103,6 +112,10 @@ class Bench:
             parts = [*sorted(self.data("silesia").iterdir()), self.data("tree.tar")]
             path.write_bytes(b"".join(part.read_bytes() for part in parts))
         return path
+
+
+def on_each(filesystems: dict[str, Filesystem], measure: Callable[[Filesystem], float]) -> Measures:
+    return {name: partial(measure, fs) for name, fs in filesystems.items()}
 
 
 def untar(archive: Path, into: Path) -> None:

@@ -3,9 +3,9 @@
 from functools import partial
 from pathlib import Path
 
-from bench import BINDFS, DEFAULT, FAST, PEERS, SQUASHFS_TIGHT, TIGHT, Bench, untar
+from bench import BINDFS, DEFAULT, FAST, PEERS, SQUASHFS_TIGHT, TIGHT, Bench, on_each, untar
 from filesystems import Bwtfs, Filesystem, Squashfs, Work, require_programs
-from measure import MB, Unavailable, run, shell, timed
+from measure import MB, Measures, run, shell, timed
 from results import ratio
 
 EVERY = [DEFAULT, FAST, TIGHT, *PEERS]
@@ -26,35 +26,39 @@ def verify(fs: Filesystem, source: Path) -> None:
     fs.read(lambda point: run("diff", "-rq", "--no-dereference", source, point))
 
 
-def compare(bench: Bench, data: str, write: Work, reads: dict[str, str]) -> None:
+def compare(
+    bench: Bench, data: str, write: Work, reads: dict[str, str], others: dict[str, Measures]
+) -> None:
+    """`others` has the cells, by column, of rows that are no mounted filesystem."""
     source = bench.data(data)
 
-    def measure(name: str, fs: Filesystem) -> None:
-        fill = partial(fs.make, source) if isinstance(fs, Squashfs) else partial(fs.fill, write)
-        seconds = bench.median(fill)
-        cells = {SIZE: fs.size() / MB, WRITE: seconds}
-        for column, script in reads.items():
-            cells[column] = bench.median(partial(fs.read, partial(shell, script)))
-        bench.results.row(data, name, cells)
-        if isinstance(fs, Bwtfs):
-            verify(fs, source)
-            if name == DEFAULT:
-                bench.judge_memory(data, fs)
+    def fill(fs: Filesystem) -> float:
+        return fs.make(source) if isinstance(fs, Squashfs) else fs.fill(write)
 
-    bench.each(EVERY, measure)
+    def walk(script: str, fs: Filesystem) -> float:
+        return fs.read(partial(shell, script))
+
+    with bench.filesystems(EVERY) as every:
+        columns = {WRITE: on_each(every, fill), SIZE: on_each(every, lambda fs: fs.size() / MB)}
+        for column, script in reads.items():
+            columns[column] = on_each(every, partial(walk, script))
+        bench.tabulate(data, {name: rows | others.get(name, {}) for name, rows in columns.items()})
+        for fs in every.values():
+            if isinstance(fs, Bwtfs):
+                verify(fs, source)
+        bench.judge_memory(data, every.get(DEFAULT))
 
 
 def tree(bench: Bench) -> None:
     """A source tree on every filesystem"""
-    compare(bench, "tree", bench.unpack_tree, WALKS)
     with bench.bwtfs() as fs:
 
         def load() -> float:
             fs.erase()
             return timed(lambda: run(bench.program, "import", fs.backing, bench.data("tree")))
 
-        seconds = bench.median(load)
-        bench.results.row("tree", IMPORT, {SIZE: fs.size() / MB, WRITE: seconds})
+        others: dict[str, Measures] = {WRITE: {IMPORT: load}, SIZE: {IMPORT: lambda: fs.size() / MB}}
+        compare(bench, "tree", bench.unpack_tree, WALKS, others)
 
     cell, judge = partial(bench.results.cell, "tree"), bench.results.judge
     judge("tree on disk", cell(DEFAULT, SIZE), "at most", 34, "MB")
@@ -68,26 +72,28 @@ def tree(bench: Bench) -> None:
     judge("tree, import: speed against mksquashfs xz", speed, "at least", 4, "x")
 
 
-def bzip2(bench: Bench, source: Path) -> None:
-    require_programs("bzip2")
-    with bench.scratch() as home:
-        pack = partial(shell, 'for f in "$1"/*; do bzip2 -9 <"$f" >"$2/${f##*/}"; done')
-        unpack = partial(shell, 'bzip2 -dc "$1"/* >/dev/null', home)
-        write = bench.median(lambda: timed(partial(pack, source, home)))
-        size = sum(path.stat().st_size for path in home.iterdir())
-        cells = {SIZE: size / MB, WRITE: write, READ: bench.median(lambda: timed(unpack))}
-        bench.results.row("silesia", BZIP2, cells)
+def bzip2(source: Path, home: Path) -> dict[str, Measures]:
+    def time(script: str) -> float:
+        require_programs("bzip2")
+        return timed(partial(shell, script, source, home))
+
+    def size() -> float:
+        require_programs("bzip2")
+        return sum(path.stat().st_size for path in home.iterdir()) / MB
+
+    return {
+        WRITE: {BZIP2: partial(time, 'for f in "$1"/*; do bzip2 -9 <"$f" >"$2/${f##*/}"; done')},
+        SIZE: {BZIP2: size},
+        READ: {BZIP2: partial(time, 'bzip2 -dc "$2"/* >/dev/null')},
+    }
 
 
 def silesia(bench: Bench) -> None:
     """A few large files on every filesystem, and through bzip2"""
     source = bench.data("silesia")
-    compare(bench, "silesia", partial(run, "cp", "-rT", source), {READ: READ_ALL})
-    try:
-        if bench.wants(BZIP2):
-            bzip2(bench, source)
-    except Unavailable as reason:
-        print(f"  {BZIP2:<26}skipped: {reason}")
+    with bench.scratch() as home:
+        others = bzip2(source, home) if bench.wants(BZIP2) else {}
+        compare(bench, "silesia", partial(run, "cp", "-rT", source), {READ: READ_ALL}, others)
 
     cell, judge = partial(bench.results.cell, "silesia"), bench.results.judge
     judge("silesia on disk, against bzip2 -9", cell(DEFAULT, SIZE), "under", cell(BZIP2, SIZE), "MB")
@@ -120,7 +126,9 @@ def writers(bench: Bench) -> None:
     def largest(name: str) -> float | None:
         return max(bench.results.tables.get(table, {}).get(name, {}).values(), default=None)
 
-    bench.each([DEFAULT, TIGHT, SQUASHFS_TIGHT], measure)
+    with bench.filesystems([DEFAULT, TIGHT, SQUASHFS_TIGHT]) as every:
+        for name, fs in every.items():
+            measure(name, fs)
     bench.results.judge("tree on disk, worst writer", largest(DEFAULT), "at most", 34, "MB")
     bench.results.judge("tree at max and 4 MiB, worst writer, against SquashFS xz",
                         largest(TIGHT), "under", largest(SQUASHFS_TIGHT), "MB")

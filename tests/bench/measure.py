@@ -18,6 +18,13 @@ class Unavailable(Exception):
     """Something that a measurement needs is not on this machine. The message says what."""
 
 
+Measures = dict[str, Callable[[], float]]
+
+
+def say_skipped(name: str, reason: Unavailable) -> None:
+    print(f"  {name:<26}skipped: {reason}", flush=True)
+
+
 def run(*argv: str | Path) -> str:
     """Runs a program that must succeed, and returns its output."""
     done = subprocess.run(argv, stdin=subprocess.DEVNULL, capture_output=True, check=True)
@@ -35,13 +42,23 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def median(runs: int, measure: Callable[[], float]) -> float:
-    """The median of `runs` results, or of fewer if they are slow to come."""
-    values: list[float] = []
-    deadline = time.monotonic() + REPEAT_BUDGET
-    while not values or (len(values) < runs and time.monotonic() < deadline):
-        values.append(measure())
-    return statistics.median(values)
+def take_turns(runs: int, measures: Measures) -> dict[str, float]:
+    """The median of `runs` results of each, or of fewer if they are slow to come.
+
+    They take turns, so that a machine whose speed drifts treats them alike.
+    """
+    values: dict[str, list[float]] = {name: [] for name in measures}
+    spent = dict.fromkeys(measures, 0.0)
+    for _ in range(runs):
+        for name in [name for name in values if spent[name] < REPEAT_BUDGET]:
+            start = time.monotonic()
+            try:
+                values[name].append(measures[name]())
+            except Unavailable as reason:
+                say_skipped(name, reason)
+                del values[name]
+            spent[name] += time.monotonic() - start
+    return {name: statistics.median(results) for name, results in values.items()}
 
 
 def disk_bytes(path: Path) -> int:

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from compare import IMPORT, READ, SIZE, WRITE
+from compare import READ, SIZE, WRITE
 from results import Results, number
 
 PANELS = {SIZE: "On disk, MB", WRITE: "Writing, seconds", READ: "Reading, seconds"}
@@ -39,7 +39,8 @@ def plot(results: Results) -> str:
     parts: list[str] = []
     y = MARGIN
     for table, title in TITLES.items():
-        rows = {name: row for name, row in results.tables.get(table, {}).items() if name != IMPORT}
+        every = results.tables.get(table, {})
+        rows = {name: row for name, row in every.items() if PANELS.keys() <= row.keys()}
         if rows:
             parts.append(text(MARGIN, y + LINE / 2, title, ' font-weight="bold" font-size="14"'))
             parts += panels(rows, y + LINE * 3 // 2)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from bench import BINDFS, BTRFS, DEFAULT, FAST, SMALL_CHUNKS, TIGHT, Bench, noise
+from bench import BINDFS, BTRFS, DEFAULT, FAST, SMALL_CHUNKS, TIGHT, Bench, noise, on_each
 from filesystems import Bwtfs, Filesystem
 from measure import KIB, MB, MIB, run, shell, timed
 from results import ratio
@@ -19,17 +19,18 @@ PAGE = 4 * KIB
 AT_STATX_FORCE_SYNC = 0x2000
 STATX_BASIC_STATS = 0x7FF
 STATX_SIZE = 256
+CODEC = "the codec on one core"
 
 
-def codec_speeds(bench: Bench, source: Path) -> tuple[float, float]:
-    """Bytes a second that one core encodes and decodes at the default settings."""
-    with bench.scratch() as home:
-        coder = partial(shell, '"$1" "$2" --threads 1 <"$3" >"$4"', bench.program)
-        encode = bench.median(lambda: timed(partial(coder, "compress", source, home / "packed")))
-        decode = bench.median(
-            lambda: timed(partial(coder, "decompress", home / "packed", os.devnull))
-        )
-    return source.stat().st_size / encode, source.stat().st_size / decode
+def encode(bench: Bench, source: Path, packed: Path) -> float:
+    """Seconds that one core takes at the default settings."""
+    script = '"$1" compress --threads 1 <"$2" >"$3"'
+    return timed(partial(shell, script, bench.program, source, packed))
+
+
+def decode(bench: Bench, packed: Path) -> float:
+    script = '"$1" decompress --threads 1 <"$2" >/dev/null'
+    return timed(partial(shell, script, bench.program, packed))
 
 
 def copy_in(source: Path, point: Path) -> None:
@@ -54,27 +55,23 @@ def streaming(bench: Bench) -> None:
         fitting = probe.info()["backlog_size"] * 3 // 4 // MIB
         burst = [file.read(MIB) for _ in range(bench.scaled(fitting))]
 
-    def measure(name: str, fs: Filesystem) -> None:
-        read = partial(shell, 'cat "$1/file" >/dev/null')
-        cells = {
-            "write": megabytes / bench.median(lambda: fs.fill(partial(copy_in, large))),
-            "read": megabytes / bench.median(lambda: fs.read(read)),
-            "burst": bench.median(lambda: accept(fs, burst)),
-            "incompressible": bench.median(lambda: accept(fs, noise(range(bench.scaled(512))))),
-        }
-        bench.results.row(table, name, cells)
-        if name == DEFAULT and isinstance(fs, Bwtfs):
-            bench.judge_memory("large files", fs)
-
-    bench.each([DEFAULT, FAST, BINDFS, BTRFS], measure)
-    encode, decode = codec_speeds(bench, large)
-    codec = {"write": encode / MB, "read": decode / MB}
-    bench.results.row(table, "the codec on one core", codec)
+    read = partial(shell, 'cat "$1/file" >/dev/null')
+    with bench.scratch() as home, bench.filesystems([DEFAULT, FAST, BINDFS, BTRFS]) as every:
+        packed = home / "packed"
+        bench.tabulate(table, {
+            "write": {CODEC: lambda: megabytes / encode(bench, large, packed)}
+            | on_each(every, lambda fs: megabytes / fs.fill(partial(copy_in, large))),
+            "read": {CODEC: lambda: megabytes / decode(bench, packed)}
+            | on_each(every, lambda fs: megabytes / fs.read(read)),
+            "burst": on_each(every, lambda fs: accept(fs, burst)),
+            "incompressible": on_each(every, lambda fs: accept(fs, noise(range(bench.scaled(512))))),
+        })
+        bench.judge_memory("large files", every.get(DEFAULT))
 
     cell, judge = partial(bench.results.cell, table), bench.results.judge
-    for column, speed in codec.items():
+    for column in ("write", "read"):
         judge(f"Large file, {column}: speed against one core of the codec",
-              ratio(cell(DEFAULT, column), speed), "at least", 1.6, "x")
+              ratio(cell(DEFAULT, column), cell(CODEC, column)), "at least", 1.6, "x")
     for column, name in (("burst", "A burst"), ("incompressible", "Incompressible data")):
         judge(f"{name}: speed against bindfs",
               ratio(cell(DEFAULT, column), cell(BINDFS, column)), "at least", 0.5, "x")
@@ -112,36 +109,39 @@ def random_access(bench: Bench) -> None:
     """Random reads and synced writes of 4 KiB in a large file"""
     large, table = bench.large_file(), "Random 4 KiB"
     reading, writing = "cold read ms", "synced writes a second"
-    judge = bench.results.judge
+    size = large.stat().st_size
+    counts: dict[str, float] = {}  # for each read, at the default settings
 
-    def measure(name: str, fs: Filesystem) -> None:
-        offsets = scattered(large.stat().st_size, 4 * MIB if name == TIGHT else MIB)
+    def read(fs: Filesystem) -> float:
+        offsets = scattered(size, 4 * MIB if fs is every.get(TIGHT) else MIB)
+        with fs.mounted() as point:
+            seconds = cold_reads(point / "file", offsets)
+            if isinstance(fs, Bwtfs) and fs is every.get(DEFAULT):
+                for count in ("chunks_decoded", "chunks_prefetched"):
+                    counts[count] = fs.info()[count] / len(offsets)
+        return 1000 * seconds
 
-        def read() -> float:
-            with fs.mounted() as point:
-                seconds = cold_reads(point / "file", offsets)
-                if isinstance(fs, Bwtfs):
-                    info.update(fs.info())
-            return seconds
+    def write(fs: Filesystem) -> float:
+        with fs.mounted() as point:
+            return 1 / synced_writes(point / "file", bench.scaled(2000))
 
-        def write() -> float:
-            with fs.mounted() as point:
-                return synced_writes(point / "file", bench.scaled(2000))
+    names = [DEFAULT, SMALL_CHUNKS, TIGHT, BINDFS, BTRFS]
+    with bench.scratch() as home, bench.filesystems(names) as every:
+        encode(bench, large, home / "packed")
+        for fs in every.values():
+            fs.fill(partial(copy_in, large))
+        bench.tabulate(table, {
+            "MB": on_each(every, lambda fs: fs.size() / MB),
+            reading: {CODEC: lambda: 1000 * decode(bench, home / "packed") * MIB / size}
+            | on_each(every, read),
+            writing: on_each(every, write),
+        })
 
-        info: dict[str, int] = {}
-        fs.fill(partial(copy_in, large))
-        cells = {"MB": fs.size() / MB, reading: 1000 * bench.median(read)}
-        bench.results.row(table, name, cells | {writing: 1 / bench.median(write)})
-        if name == DEFAULT:
-            decodes = info["chunks_decoded"] / len(offsets)
-            judge("Cold random read: chunks decoded", decodes, "at most", 1.3)
-            judge("Cold random reads: chunks prefetched", info["chunks_prefetched"], "at most", 0)
-
-    bench.each([DEFAULT, SMALL_CHUNKS, TIGHT, BINDFS, BTRFS], measure)
-    cell = partial(bench.results.cell, table)
-    one_decode = 1000 * MIB / codec_speeds(bench, large)[1]
+    cell, judge = partial(bench.results.cell, table), bench.results.judge
+    judge("Cold random read: chunks decoded", counts.get("chunks_decoded"), "at most", 1.3)
+    judge("Cold random read: chunks prefetched", counts.get("chunks_prefetched"), "at most", 0)
     judge("Cold random read: time against one chunk's decode",
-          ratio(cell(DEFAULT, reading), one_decode), "at most", 1.3, "x")
+          ratio(cell(DEFAULT, reading), cell(CODEC, reading)), "at most", 1.3, "x")
     judge("Synced random writes: speed against btrfs",
           ratio(cell(DEFAULT, writing), cell(BTRFS, writing)), "at least", 1, "x")
 
