@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bench import BINDFS, DEFAULT, FAST, PEERS, SQUASHFS_TIGHT, TIGHT, Bench, on_each, untar
 from filesystems import Bwtfs, Filesystem, Squashfs, Work, require_programs
-from measure import MB, Measures, run, shell, timed
+from measure import MB, Measures, run, settle, shell, timed
 from results import ratio
 
 EVERY = [DEFAULT, FAST, TIGHT, *PEERS]
@@ -55,6 +55,7 @@ def tree(bench: Bench) -> None:
 
         def load() -> float:
             fs.erase()
+            settle(fs.point)
             return timed(lambda: run(bench.program, "import", fs.backing, bench.data("tree")))
 
         others: dict[str, Measures] = {WRITE: {IMPORT: load}, SIZE: {IMPORT: lambda: fs.size() / MB}}

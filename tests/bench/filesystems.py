@@ -167,6 +167,7 @@ class Squashfs(Filesystem):
 
     def make(self, source: Path) -> float:
         flags = ("-noappend", "-quiet", "-no-progress")
+        settle(self.point)
         return timed(lambda: run("mksquashfs", source, self.backing, *flags, *self.options))
 
     def mount(self) -> None:
