@@ -55,7 +55,12 @@ class Filesystem(ABC):
 
     @contextmanager
     def mounted(self) -> Iterator[Path]:
-        self.mount()
+        try:
+            self.mount()
+        except BaseException:
+            if self.point.is_mount():  # interrupted just as it succeeded
+                self.unmount()
+            raise
         try:
             settle(self.backing)
             yield self.point
