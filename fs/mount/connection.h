@@ -1,6 +1,6 @@
 /*
  * The connection to the kernel, in the order of its steps. A process has one at most. Errors are as
- * in fs/store/fail.h.
+ * in fs/store/base/fail.h.
  */
 #ifndef MOUNT_CONNECTION_H
 #define MOUNT_CONNECTION_H

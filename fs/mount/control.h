@@ -1,6 +1,7 @@
 /*
  * Talking to the daemon of a live mount. `dir` is the mount point, as found through table.h.
- * Errors are as in fs/store/fail.h, with the daemon's own cause; a stale mount gives -ENOTCONN.
+ * Errors are as in fs/store/base/fail.h, with the daemon's own cause; a stale mount gives
+ * -ENOTCONN.
  */
 #ifndef MOUNT_CONTROL_H
 #define MOUNT_CONTROL_H

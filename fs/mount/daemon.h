@@ -1,4 +1,4 @@
-/* Mounts a store and serves it. Errors are as in fs/store/fail.h. */
+/* Mounts a store and serves it. Errors are as in fs/store/base/fail.h. */
 #ifndef MOUNT_DAEMON_H
 #define MOUNT_DAEMON_H
 

@@ -1,7 +1,7 @@
 /* Unmounts through the system call where that is permitted, and through fusermount3 otherwise. */
 #include "fs/mount/detach.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <errno.h>
 #include <fcntl.h>

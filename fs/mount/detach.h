@@ -1,4 +1,4 @@
-/* Takes a mount off its mount point. Errors are as in fs/store/fail.h. */
+/* Takes a mount off its mount point. Errors are as in fs/store/base/fail.h. */
 #ifndef MOUNT_DETACH_H
 #define MOUNT_DETACH_H
 

@@ -1,4 +1,4 @@
-/* What the daemon and the kernel agree on when they meet. Errors are as in fs/store/fail.h. */
+/* What the daemon and the kernel agree on when they meet. Errors are as in fs/store/base/fail.h. */
 #ifndef MOUNT_HANDSHAKE_H
 #define MOUNT_HANDSHAKE_H
 

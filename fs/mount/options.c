@@ -2,7 +2,7 @@
 #include "fs/mount/options.h"
 
 #include "fs/mount/table.h"
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <errno.h>
 #include <fuse_opt.h>

@@ -1,6 +1,6 @@
 /*
  * The mount options that are not settings of the store: those of mount(8), fstab and FUSE. Errors
- * are as in fs/store/fail.h.
+ * are as in fs/store/base/fail.h.
  */
 #ifndef MOUNT_OPTIONS_H
 #define MOUNT_OPTIONS_H

@@ -2,7 +2,7 @@
 #include "fs/mount/places.h"
 
 #include "fs/mount/table.h"
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,4 +1,5 @@
-/* Where a mount's parts lie, and whether they can be used. Errors are as in fs/store/fail.h. */
+/* Where a mount's parts lie, and whether they can be used. Errors are as in fs/store/base/fail.h.
+ */
 #ifndef MOUNT_PLACES_H
 #define MOUNT_PLACES_H
 

@@ -1,7 +1,7 @@
 /* Finds mounts of stores in /proc/self/mountinfo; proc(5) gives its format. */
 #include "fs/mount/table.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <errno.h>
 #include <fcntl.h>

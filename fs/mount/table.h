@@ -1,4 +1,4 @@
-/* The kernel's mount table, as far as it concerns stores. Errors are as in fs/store/fail.h. */
+/* The kernel's mount table, as far as it concerns stores. Errors are as in fs/store/base/fail.h. */
 #ifndef MOUNT_TABLE_H
 #define MOUNT_TABLE_H
 

@@ -1,6 +1,6 @@
 store_sources = files(
-  'core.c', 'create.c', 'fail.c', 'info.c', 'look.c', 'open.c', 'recover.c',
-  'base/list.c', 'base/map.c', 'base/slots.c', 'base/util.c',
+  'core.c', 'create.c', 'info.c', 'look.c', 'open.c', 'recover.c',
+  'base/fail.c', 'base/list.c', 'base/logger.c', 'base/map.c', 'base/slots.c', 'base/util.c',
   'catalog/catalog.c', 'catalog/file.c', 'catalog/journal.c',
   'check/accounts.c', 'check/check.c', 'check/contents.c', 'check/evidence.c', 'check/finding.c',
   'check/links.c', 'check/losses.c', 'check/merge.c', 'check/model.c', 'check/names.c',

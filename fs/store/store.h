@@ -10,7 +10,7 @@
 #define STORE_STORE_H
 
 #include "codec/bwtfs_codec.h"
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <stdbool.h>
 #include <stdint.h>

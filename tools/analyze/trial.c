@@ -1,7 +1,7 @@
 /* Each thread draws a sample under the lock, and tries it outside. */
 #include "tools/analyze/trial.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/progress.h"

@@ -1,7 +1,7 @@
 /* Reads a subcommand's options and operands. */
 #include "tools/cli/args.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/report.h"
 #include "tools/cli/suggest.h"

@@ -1,7 +1,7 @@
 /* Writes messages to standard error. */
 #include "tools/cli/report.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 #include "tools/cli/exit.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/progress.h"

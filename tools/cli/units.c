@@ -1,7 +1,7 @@
 /* Parses and formats figures. Every unit is a power of 1024, however it is spelt. */
 #include "tools/cli/units.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <ctype.h>
 #include <errno.h>

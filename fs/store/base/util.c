@@ -1,7 +1,7 @@
 /* Clocks and thread helpers. */
 #include "fs/store/base/util.h"
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <signal.h>
 

@@ -2,9 +2,9 @@
 #include "fs/store/data/staged.h"
 
 #include "codec/bytes.h"
+#include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
-#include "fs/store/fail.h"
 
 #include <xxhash.h>
 

@@ -1,9 +1,9 @@
 /* Numbered files in a directory, behind a small cache of descriptors. */
 #include "fs/store/disk/shelf.h"
 
+#include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
-#include "fs/store/fail.h"
 
 #include <fcntl.h>
 #include <inttypes.h>

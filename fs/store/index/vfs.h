@@ -6,7 +6,7 @@
 #ifndef STORE_INDEX_VFS_H
 #define STORE_INDEX_VFS_H
 
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 #include "fs/store/index/wal.h"
 
 #include <sqlite3.h>

@@ -1,9 +1,9 @@
 /* The index's write-ahead log between memory and disk. */
 #include "fs/store/index/wal.h"
 
+#include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
-#include "fs/store/fail.h"
 
 #include <fcntl.h>
 #include <stdio.h>

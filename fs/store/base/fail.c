@@ -1,5 +1,5 @@
 /* Keeps the cause of each thread's last failure. */
-#include "fs/store/fail.h"
+#include "fs/store/base/fail.h"
 
 #include <stdarg.h>
 #include <stdio.h>
