@@ -1,4 +1,4 @@
-/* The subcommands. Each is defined in the cmd_*.c file of its name. */
+/* The subcommands. Each is defined in the file of its name under commands/. */
 #ifndef TOOLS_COMMANDS_H
 #define TOOLS_COMMANDS_H
 
