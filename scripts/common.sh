@@ -15,6 +15,7 @@ build    pkgconf            pkg-config
 build    scdoc              scdoc
 build    libdivsufsort-dev  pc:libdivsufsort
 build    libfuse3-dev       pc:fuse3
+build    libisal-dev        pc:libisal
 build    libjansson-dev     pc:jansson
 build    libsqlite3-dev     pc:sqlite3
 build    libxxhash-dev      pc:libxxhash
@@ -27,6 +28,7 @@ helpers  binutils           nm
 helpers  e2fsprogs          mkfs.ext4
 helpers  fio                fio
 helpers  git                git
+helpers  gocryptfs          gocryptfs
 helpers  rclone             rclone
 helpers  rsync              rsync
 lint     clang-format       clang-format

@@ -8,6 +8,7 @@ store_sources = files(
   'check/source.c', 'check/verify.c',
   'data/cache.c', 'data/chunks.c', 'data/prefetch.c', 'data/record.c', 'data/segments.c',
   'data/staged.c', 'data/staging.c', 'data/vault.c',
+  'disk/holder.c', 'disk/lock.c', 'segment/parity.c',
   'disk/io.c', 'disk/marker.c', 'disk/shelf.c', 'disk/witness.c',
   'index/index.c', 'index/query.c', 'index/schema.c', 'index/state.c', 'index/vfs.c', 'index/wal.c',
   'keep/admit.c', 'keep/chores.c', 'keep/commit.c', 'keep/release.c', 'keep/reserve.c',
@@ -17,6 +18,6 @@ store_sources = files(
   'tree/orphans.c', 'tree/read.c', 'tree/walk.c', 'tree/write.c', 'tree/xattr.c',
 )
 
-store_deps = [codec_dep, sqlite, xxhash, threads]
+store_deps = [codec_dep, isal, sqlite, xxhash, threads]
 store_lib = static_library('store', store_sources, dependencies: store_deps)
 store_dep = declare_dependency(link_with: store_lib, dependencies: store_deps)
