@@ -14,6 +14,8 @@ store_sources = files(
   'keep/admit.c', 'keep/chores.c', 'keep/commit.c', 'keep/release.c', 'keep/reserve.c',
   'pack/duplicate.c', 'pack/fill.c', 'pack/gather.c', 'pack/order.c', 'pack/pack.c', 'pack/plan.c',
   'pack/reclaim.c', 'pack/recount.c', 'pack/round.c', 'pack/swap.c', 'pack/sweep.c', 'pack/thin.c',
+  'segment/remote.c', 'segment/remote_dir.c', 'segment/remote_head.c', 'segment/remote_name.c',
+  'segment/remote_send.c', 'segment/remote_stream.c', 'segment/remote_writer.c',
   'tree/acl.c', 'tree/attr.c', 'tree/entry.c', 'tree/extent.c', 'tree/inode.c', 'tree/names.c',
   'tree/orphans.c', 'tree/read.c', 'tree/walk.c', 'tree/write.c', 'tree/xattr.c',
 )

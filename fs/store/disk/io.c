@@ -182,6 +182,21 @@ int io_sync_dir(int dir)
     return result == -EINVAL || result == -ENOSYS ? 0 : result;
 }
 
+void io_drop_cached(int fd, uint64_t offset, uint64_t length)
+{
+    /* The kernel keeps any page that the range covers only in part, and pages can be this large. */
+    const uint64_t page = (uint64_t)2 << 20;
+    uint64_t start = offset / page * page;
+    uint64_t end = (offset + length + page - 1) / page * page;
+
+    (void)posix_fadvise(fd, (off_t)start, length ? (off_t)(end - start) : 0, POSIX_FADV_DONTNEED);
+}
+
+void io_read_ahead(int fd, bool wanted)
+{
+    (void)posix_fadvise(fd, 0, 0, wanted ? POSIX_FADV_NORMAL : POSIX_FADV_RANDOM);
+}
+
 int io_finish(int dir, int *fd)
 {
     int result = io_sync(*fd);

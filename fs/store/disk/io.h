@@ -63,6 +63,11 @@ int io_sync(int fd);
 int io_sync_dir(int dir);
 int io_statvfs(int fd, struct statvfs *out);
 
+/* Drops clean pages around a range, so that it is next read from the storage. 0 bytes: all. */
+void io_drop_cached(int fd, uint64_t offset, uint64_t length);
+/* Turns the kernel's read-ahead on or off for this descriptor. */
+void io_read_ahead(int fd, bool wanted);
+
 /* Syncs and closes a file that has just been written, and syncs its directory. */
 int io_finish(int dir, int *fd);
 

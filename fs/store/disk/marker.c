@@ -75,6 +75,7 @@ static int parse(char *text, size_t size, const char *name, struct marker *marke
                             "the store has format %lu, and this bwtfs reads up to format %d; "
                             "use a newer bwtfs",
                             format, STORE_FORMAT);
+            marker->format = (uint32_t)format;
             if (format > 0 && parse_fields(end, marker))
                 return 0;
         }

@@ -11,6 +11,7 @@
 #define MARKER_VAULT_NAME "bwtfs.segments" /* in the store's own segments/, its marker's copy */
 
 struct marker {
+    uint32_t format;
     uint8_t uuid[STORE_UUID_SIZE];
     char segments_dir[PATH_MAX]; /* absolute; empty if segments are inside the store */
     uint64_t claim;              /* see marker_claim; 0 for a store that was never rebuilt */
