@@ -50,7 +50,7 @@ tools_sources = files(
   'stream/pipeline.c',
   'tree/census.c',
   'tree/extents.c',
-  'tree/id_map.c',
+  'tree/inodes.c',
   'tree/kind.c',
   'tree/listing.c',
   'tree/path.c',

@@ -19,7 +19,6 @@ struct parser {
     struct args *args;
     const struct command_option *options;
     char **next, **end;
-    size_t given_room;
 };
 
 /* Records `option`; its value is `attached` or else the next word. */
@@ -40,8 +39,7 @@ static enum args_outcome take_option(struct parser *parser, const struct command
         }
         value = *parser->next++;
     }
-    args->given = xgrow(args->given, &parser->given_room, args->given_count, sizeof *args->given);
-    args->given[args->given_count++] = (struct given_option){option, value};
+    XPUSH(&args->given, (struct given_option){option, value});
     return ARGS_RUN;
 }
 
@@ -117,7 +115,7 @@ enum args_outcome args_parse(struct args *args, const struct command *command, i
 {
     static const struct command_option no_options[] = {{0}};
     struct parser parser = {args, command->options ? command->options : no_options, argv,
-                            argv + argc, 0};
+                            argv + argc};
     enum args_outcome outcome = ARGS_RUN;
     bool only_operands = false;
 
@@ -141,7 +139,7 @@ enum args_outcome args_parse(struct args *args, const struct command *command, i
 void args_free(struct args *args)
 {
     free(args->operands);
-    free(args->given);
+    LIST_FREE(&args->given);
 }
 
 const char *const *args_paths(const struct args *args, size_t first)
@@ -151,11 +149,10 @@ const char *const *args_paths(const struct args *args, size_t first)
     return first < args->operand_count ? args->operands + first : root;
 }
 
-/* Each value of a repeated option in turn, then NULL. `*cursor` starts at 0. */
-static const char *next_value(const struct args *args, const char *name, size_t *cursor)
+const char *args_next(const struct args *args, const char *name, size_t *cursor)
 {
-    while (*cursor < args->given_count) {
-        const struct given_option *given = &args->given[(*cursor)++];
+    while (*cursor < args->given.count) {
+        const struct given_option *given = &args->given.items[(*cursor)++];
 
         if (strcmp(given->option->name, name) == 0)
             return given->value;
@@ -168,7 +165,7 @@ const char *args_value(const struct args *args, const char *name)
     const char *last = NULL;
     size_t cursor = 0;
 
-    for (const char *value; (value = next_value(args, name, &cursor));)
+    for (const char *value; (value = args_next(args, name, &cursor));)
         last = value;
     return last;
 }
@@ -178,7 +175,7 @@ char *args_joined(const struct args *args, const char *name)
     char *joined = xstrdup("");
     size_t cursor = 0;
 
-    for (const char *value; (value = next_value(args, name, &cursor));) {
+    for (const char *value; (value = args_next(args, name, &cursor));) {
         char *longer = xprintf("%s%s%s", joined, *joined ? "," : "", value);
 
         free(joined);

@@ -7,6 +7,8 @@
 #ifndef CLI_ARGS_H
 #define CLI_ARGS_H
 
+#include "fs/store/base/list.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -38,8 +40,7 @@ struct args {
     const struct command *command;
     const char **operands; /* followed by NULL, so a missing optional operand is NULL */
     size_t operand_count;
-    struct given_option *given;
-    size_t given_count;
+    struct LIST_OF(struct given_option) given;
 };
 
 enum args_outcome {
@@ -59,6 +60,8 @@ const char *const *args_paths(const struct args *args, size_t first);
 
 /* Options are asked for by their long name. */
 bool args_flag(const struct args *args, const char *name);
+/* Each value of a repeated option in turn, then NULL. `*cursor` starts at 0. */
+const char *args_next(const struct args *args, const char *name, size_t *cursor);
 /* The last value given, or NULL. */
 const char *args_value(const struct args *args, const char *name);
 /* Every value given, separated by commas. The caller frees it. */

@@ -8,12 +8,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-void *xcheck(void *allocated)
+void xcheck_result(int result)
 {
-    if (!allocated) {
+    if (result < 0) {
         (void)fputs("bwtfs: out of memory\n", stderr);
         _Exit(STATUS_NO_MEMORY);
     }
+}
+
+void *xcheck(void *allocated)
+{
+    xcheck_result(allocated ? 0 : -ENOMEM);
     return allocated;
 }
 
@@ -43,15 +48,12 @@ char *xprintf(const char *format, ...)
     return xcheck(length < 0 ? NULL : text);
 }
 
-void *xgrow(void *items, size_t *room, size_t index, size_t item_size)
+struct map_slot *xmap_add(struct map *map, uint64_t key)
 {
-    if (index < *room)
-        return items;
+    return xcheck(map_add(map, key));
+}
 
-    size_t wanted = index + index / 2 + 8;
-    char *grown = xcheck(reallocarray(items, wanted, item_size));
-
-    memset(grown + *room * item_size, 0, (wanted - *room) * item_size);
-    *room = wanted;
-    return grown;
+bool xmap_mark(struct map *map, uint64_t key)
+{
+    return xmap_add(map, key)->number++ != 0;
 }

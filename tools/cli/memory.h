@@ -5,16 +5,24 @@
 #ifndef CLI_MEMORY_H
 #define CLI_MEMORY_H
 
-#include <stddef.h>
+#include "fs/store/base/list.h"
+#include "fs/store/base/map.h"
 
 void *xmalloc(size_t size) __attribute__((malloc, returns_nonnull));
 void *xcalloc(size_t count, size_t size) __attribute__((malloc, returns_nonnull));
 char *xstrdup(const char *text) __attribute__((malloc, returns_nonnull));
 char *xprintf(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));
 
-/* Makes an array of `*room` items long enough to have one at `index`. New items are zeros. */
-void *xgrow(void *items, size_t *room, size_t index, size_t item_size)
-    __attribute__((returns_nonnull));
+/* As LIST_RESERVE, LIST_PUSH and map_add. */
+#define XRESERVE(list, needed) xcheck_result(LIST_RESERVE((list), (needed)))
+#define XPUSH(list, ...) xcheck_result(LIST_PUSH((list), (__VA_ARGS__)))
+struct map_slot *xmap_add(struct map *map, uint64_t key) __attribute__((returns_nonnull));
+
+/* Adds a key to a map that serves as a set, and returns whether it was there before. */
+bool xmap_mark(struct map *map, uint64_t key);
+
+/* Ends the program unless `result`, of something that can only run out of memory, is 0. */
+void xcheck_result(int result);
 
 /* Passes on what another allocator returned, unless that is NULL. */
 void *xcheck(void *allocated) __attribute__((returns_nonnull));

@@ -38,23 +38,19 @@ struct du {
     struct store *store;
     bool all;
     uint64_t max_depth;
-    struct id_map rates;
-    struct usage *totals; /* of each directory that the walk is in, by depth */
-    size_t total_room;
-    struct row *rows;
-    size_t row_count, row_room;
+    struct map rates;
+    struct LIST_OF(struct usage) totals; /* of each directory that the walk is in, by depth */
+    struct LIST_OF(struct row) rows;
     int status;
 };
 
 /* Shows `usage` if it is wanted, and adds it to the directory above. */
 static void conclude(struct du *du, const struct walk_item *item, struct usage usage)
 {
-    if (item->depth <= du->max_depth && (du->all || item->leaving || item->depth == 0)) {
-        du->rows = xgrow(du->rows, &du->row_room, du->row_count, sizeof *du->rows);
-        du->rows[du->row_count++] = (struct row){xstrdup(item->path), item->st.st_mode, usage};
-    }
+    if (item->depth <= du->max_depth && (du->all || item->leaving || item->depth == 0))
+        XPUSH(&du->rows, (struct row){xstrdup(item->path), item->st.st_mode, usage});
     if (item->depth > 0) {
-        struct usage *above = &du->totals[item->depth - 1];
+        struct usage *above = &du->totals.items[item->depth - 1];
 
         above->size = add_sizes(above->size, usage.size);
         above->files += usage.files;
@@ -65,20 +61,20 @@ static void conclude(struct du *du, const struct walk_item *item, struct usage u
 static void measure(struct du *du, const char *path)
 {
     struct walk *walk = walk_store(du->store, path, listing_by_name);
-    struct id_map links = {0};
+    struct map links = {0};
 
     walk_show_progress(walk, "measuring");
     for (const struct walk_item *item; (item = walk_next(walk));) {
         const struct stat *st = &item->st;
 
-        du->totals = xgrow(du->totals, &du->total_room, item->depth, sizeof *du->totals);
+        XRESERVE(&du->totals, item->depth + 1);
         if (item->leaving) {
-            conclude(du, item, du->totals[item->depth]);
+            conclude(du, item, du->totals.items[item->depth]);
         } else if (S_ISDIR(st->st_mode)) {
-            du->totals[item->depth] = (struct usage){0};
+            du->totals.items[item->depth] = (struct usage){0};
         } else if (!S_ISREG(st->st_mode)) {
             conclude(du, item, (struct usage){0});
-        } else if (st->st_nlink == 1 || !id_map_seen(&links, 0, st->st_ino)) {
+        } else if (st->st_nlink == 1 || !xmap_mark(&links, st->st_ino)) {
             struct usage usage = {.size = (uint64_t)st->st_size, .files = 1};
             int result = stored_share(du->store, &du->rates, st, &usage.stored);
 
@@ -89,7 +85,7 @@ static void measure(struct du *du, const char *path)
     }
     if (!walk_end(walk))
         du->status = STATUS_FAILED;
-    id_map_free(&links);
+    map_clear(&links);
 }
 
 static double sort_value(const struct usage *usage, size_t key)
@@ -153,10 +149,10 @@ static void print_rows(const struct du *du, const struct args *args)
 
     if (json)
         jout_list_begin(&list, jout_object(), "entries");
-    else if (du->row_count)
+    else if (du->rows.count)
         output(COLUMNS "PATH\n", "SIZE", "STORED", "RATIO", "FILES");
-    for (size_t i = 0; i < du->row_count && output_ok(); i++) {
-        const struct row *row = &du->rows[reverse ? du->row_count - 1 - i : i];
+    for (size_t i = 0; i < du->rows.count && output_ok(); i++) {
+        const struct row *row = &du->rows.items[reverse ? du->rows.count - 1 - i : i];
 
         if (json)
             jout_list_add(&list, describe(row));
@@ -187,14 +183,14 @@ static int run(const struct args *args)
 
     /* Closed first, so that a pager that waits does not keep the store from being mounted. */
     du.status = close_store(du.store, args->operands[0], du.status);
-    if (key != SORT_NONE && du.row_count)
-        qsort_r(du.rows, du.row_count, sizeof *du.rows, compare_rows, &key);
+    if (key != SORT_NONE && du.rows.count)
+        qsort_r(du.rows.items, du.rows.count, sizeof *du.rows.items, compare_rows, &key);
     print_rows(&du, args);
-    for (size_t i = 0; i < du.row_count; i++)
-        free(du.rows[i].path);
-    free(du.rows);
-    free(du.totals);
-    id_map_free(&du.rates);
+    for (size_t i = 0; i < du.rows.count; i++)
+        free(du.rows.items[i].path);
+    LIST_FREE(&du.rows);
+    LIST_FREE(&du.totals);
+    map_clear(&du.rates);
     return du.status;
 }
 

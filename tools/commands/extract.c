@@ -32,10 +32,10 @@ static void summarise(const struct job *job)
     uint64_t files = 0;
     uint64_t bytes = 0;
 
-    for (size_t i = 0; i < job->node_count; i++) {
-        if (S_ISREG(job->nodes[i].st.st_mode) && !job->nodes[i].original) {
+    for (size_t i = 0; i < job->nodes.count; i++) {
+        if (S_ISREG(job->nodes.items[i].st.st_mode) && !job->nodes.items[i].original) {
             files++;
-            bytes = add_sizes(bytes, (uint64_t)job->nodes[i].st.st_size);
+            bytes = add_sizes(bytes, (uint64_t)job->nodes.items[i].st.st_size);
         }
     }
     if (store_info(job->store, &info) == 0)
@@ -67,10 +67,10 @@ static void extract(struct job *job, const struct selection *selection, const ch
         summarise(job);
 
     dest_close(job);
-    for (size_t i = 0; i < job->node_count; i++)
-        free(job->nodes[i].name);
-    free(job->nodes);
-    free(job->pieces);
+    for (size_t i = 0; i < job->nodes.count; i++)
+        free(job->nodes.items[i].name);
+    LIST_FREE(&job->nodes);
+    LIST_FREE(&job->pieces);
 }
 
 static int run(const struct args *args)

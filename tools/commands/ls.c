@@ -19,7 +19,7 @@ struct ls {
     struct store *store;
     bool json, long_form, recursive, human, directory;
     bool whole_paths;
-    struct id_map rates;
+    struct map rates;
     struct jout_list list;
     int status;
 };
@@ -199,7 +199,7 @@ static int run(const struct args *args)
         list(&ls, *path, orders[key]);
     if (ls.json)
         jout_list_end();
-    id_map_free(&ls.rates);
+    map_clear(&ls.rates);
     return close_store(ls.store, args->operands[0], ls.status);
 }
 

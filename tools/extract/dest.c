@@ -44,47 +44,46 @@ int dest_open(struct job *job)
 
     if (fd < 0)
         return -errno;
-    job->chain = xgrow(job->chain, &job->chain_room, 0, sizeof *job->chain);
-    job->chain[job->chain_length++] = (struct open_dir){0, fd};
+    XPUSH(&job->chain, (struct open_dir){0, fd});
     return made;
 }
 
 static void shorten_chain(struct job *job, size_t length)
 {
-    while (job->chain_length > length)
-        close(job->chain[--job->chain_length].fd);
+    while (job->chain.count > length)
+        close(job->chain.items[--job->chain.count].fd);
 }
 
 void dest_close(struct job *job)
 {
     shorten_chain(job, 0);
-    free(job->chain);
+    LIST_FREE(&job->chain);
 }
 
 static bool is_open(const struct job *job, size_t index)
 {
-    size_t depth = job->nodes[index].depth;
+    size_t depth = job->nodes.items[index].depth;
 
-    return depth < job->chain_length && job->chain[depth].node == index;
+    return depth < job->chain.count && job->chain.items[depth].node == index;
 }
 
 int dest_dir(struct job *job, size_t index)
 {
-    size_t depth = job->nodes[index].depth;
+    size_t depth = job->nodes.items[index].depth;
 
-    job->chain = xgrow(job->chain, &job->chain_room, depth, sizeof *job->chain);
-    for (size_t at = index; !is_open(job, at); at = job->nodes[at].parent) {
-        shorten_chain(job, job->nodes[at].depth);
-        job->chain[job->nodes[at].depth].node = at;
+    XRESERVE(&job->chain, depth + 1);
+    for (size_t at = index; !is_open(job, at); at = job->nodes.items[at].parent) {
+        shorten_chain(job, job->nodes.items[at].depth);
+        job->chain.items[job->nodes.items[at].depth].node = at;
     }
-    for (; job->chain_length <= depth; job->chain_length++) {
-        struct open_dir *next = &job->chain[job->chain_length];
+    for (; job->chain.count <= depth; job->chain.count++) {
+        struct open_dir *next = &job->chain.items[job->chain.count];
 
-        next->fd = openat(next[-1].fd, job->nodes[next->node].name, DIR_FLAGS | O_NOFOLLOW);
+        next->fd = openat(next[-1].fd, job->nodes.items[next->node].name, DIR_FLAGS | O_NOFOLLOW);
         if (next->fd < 0)
             return -errno;
     }
-    return job->chain[depth].fd;
+    return job->chain.items[depth].fd;
 }
 
 static int refuse_to_replace(void)
@@ -174,13 +173,13 @@ char *dest_path(const struct job *job, const struct node *node)
 
     if (node->depth == 0)
         return xstrdup(job->dest);
-    for (const struct node *at = node; at->depth; at = &job->nodes[at->parent])
+    for (const struct node *at = node; at->depth; at = &job->nodes.items[at->parent])
         size += strlen(at->name) + 1;
 
     char *below = xcalloc(size, 1);
     char *start = below + size - 1;
 
-    for (const struct node *at = node; at->depth; at = &job->nodes[at->parent]) {
+    for (const struct node *at = node; at->depth; at = &job->nodes.items[at->parent]) {
         size_t length = strlen(at->name);
 
         start -= length;

@@ -9,6 +9,7 @@
 #ifndef EXTRACT_JOB_H
 #define EXTRACT_JOB_H
 
+#include "fs/store/base/list.h"
 #include "fs/store/store.h"
 #include "tools/tree/path.h"
 
@@ -50,12 +51,9 @@ struct job {
 
     bool failed;  /* something has been reported */
     bool stopped; /* DEST takes no more */
-    struct node *nodes;
-    size_t node_count, node_room;
-    struct piece *pieces;
-    size_t piece_count, piece_room;
-    struct open_dir *chain; /* from DEST down to the directory used last */
-    size_t chain_length, chain_room;
+    struct LIST_OF(struct node) nodes;
+    struct LIST_OF(struct piece) pieces;
+    struct LIST_OF(struct open_dir) chain; /* from DEST down to the directory used last */
 };
 
 /* ---- dest.c: errors are as in fail.h ---- */

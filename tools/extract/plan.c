@@ -11,16 +11,12 @@
 #include <string.h>
 
 /* Sorted and normalised. */
-struct selection {
-    char **paths;
-    size_t count, room;
-};
+struct selection LIST_OF(char *);
 
 struct planner {
     struct job *job;
-    size_t *dirs; /* the node of each directory that the walk is in, by depth */
-    size_t dir_room;
-    struct id_map links; /* the first node of each file that has several names */
+    struct LIST_OF(size_t) dirs; /* the node of each directory that the walk is in, by depth */
+    struct map links;            /* the first node of each file that has several names */
 };
 
 static int compare_paths(const void *left, const void *right)
@@ -43,11 +39,10 @@ struct selection *selection_new(struct job *job, const char *const *paths)
             free(path);
             continue;
         }
-        selection->paths = xgrow(selection->paths, &selection->room, selection->count, sizeof path);
-        selection->paths[selection->count++] = path;
+        XPUSH(selection, path);
     }
     if (selection->count)
-        qsort(selection->paths, selection->count, sizeof *selection->paths, compare_paths);
+        qsort(selection->items, selection->count, sizeof *selection->items, compare_paths);
     return selection;
 }
 
@@ -59,14 +54,14 @@ bool selection_is_empty(const struct selection *selection)
 void selection_free(struct selection *selection)
 {
     for (size_t i = 0; i < selection->count; i++)
-        free(selection->paths[i]);
-    free(selection->paths);
+        free(selection->items[i]);
+    LIST_FREE(selection);
     free(selection);
 }
 
 static bool is_chosen(const struct selection *selection, const char *path)
 {
-    return bsearch(&path, selection->paths, selection->count, sizeof path, compare_paths) != NULL;
+    return bsearch(&path, selection->items, selection->count, sizeof path, compare_paths) != NULL;
 }
 
 /* Finds a path that starts with the key. */
@@ -78,7 +73,7 @@ static int compare_start(const void *key, const void *path)
 static bool leads_to_chosen(const struct selection *selection, const char *path)
 {
     char *start = path_join(path, "");
-    bool found = bsearch(start, selection->paths, selection->count, sizeof path, compare_start);
+    bool found = bsearch(start, selection->items, selection->count, sizeof path, compare_start);
 
     free(start);
     return found;
@@ -86,13 +81,12 @@ static bool leads_to_chosen(const struct selection *selection, const char *path)
 
 static int note_extents(struct job *job, size_t index)
 {
-    struct node *node = &job->nodes[index];
+    struct node *node = &job->nodes.items[index];
     struct extents extents;
 
     extents_of_file(&extents, job->store, node->st.st_ino);
     for (const struct store_extent *extent; (extent = extents_next(&extents));) {
-        job->pieces = xgrow(job->pieces, &job->piece_room, job->piece_count, sizeof *job->pieces);
-        job->pieces[job->piece_count++] = (struct piece){*extent, index};
+        XPUSH(&job->pieces, (struct piece){*extent, index});
         node->pieces_left++;
     }
     return extents.result;
@@ -100,10 +94,10 @@ static int note_extents(struct job *job, size_t index)
 
 static int plan_file(struct planner *planner, size_t index)
 {
-    struct node *node = &planner->job->nodes[index];
+    struct node *node = &planner->job->nodes.items[index];
 
     if (node->st.st_nlink > 1) {
-        size_t *first = id_map_at(&planner->links, 0, node->st.st_ino, sizeof *first);
+        uint64_t *first = &xmap_add(&planner->links, node->st.st_ino)->number;
 
         node->original = *first;
         if (node->original)
@@ -116,18 +110,18 @@ static int plan_file(struct planner *planner, size_t index)
 static struct node *add_node(struct planner *planner, const struct walk_item *item)
 {
     struct job *job = planner->job;
-    size_t index = job->node_count++;
+    size_t index = job->nodes.count++;
 
-    job->nodes = xgrow(job->nodes, &job->node_room, index, sizeof *job->nodes);
-    planner->dirs = xgrow(planner->dirs, &planner->dir_room, item->depth, sizeof *planner->dirs);
-    planner->dirs[item->depth] = index;
+    XRESERVE(&job->nodes, index + 1);
+    XRESERVE(&planner->dirs, item->depth + 1);
+    planner->dirs.items[item->depth] = index;
 
-    struct node *node = &job->nodes[index];
+    struct node *node = &job->nodes.items[index];
 
     *node = (struct node){.name = xstrdup(item->name), .depth = item->depth, .st = item->st};
     if (index == 0)
         return node;
-    node->parent = planner->dirs[item->depth - 1];
+    node->parent = planner->dirs.items[item->depth - 1];
 
     int result = dest_prepare(job, node);
 
@@ -154,10 +148,10 @@ void plan_nodes(struct job *job, const struct selection *selection, bool made_de
             add_node(&planner, item)->state == NODE_FAILED)
             walk_skip(walk);
     }
-    if (job->node_count)
-        job->nodes[0].state = made_dest ? NODE_BEGUN : NODE_PLACED;
+    if (job->nodes.count)
+        job->nodes.items[0].state = made_dest ? NODE_BEGUN : NODE_PLACED;
     if (!walk_end(walk))
         job->failed = true;
-    id_map_free(&planner.links);
-    free(planner.dirs);
+    map_clear(&planner.links);
+    LIST_FREE(&planner.dirs);
 }

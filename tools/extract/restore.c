@@ -160,7 +160,8 @@ static int in_chunk_order(const void *left, const void *right)
 
 static bool starts_chunk(const struct job *job, size_t index)
 {
-    return index == 0 || job->pieces[index].extent.chunk != job->pieces[index - 1].extent.chunk;
+    return index == 0 ||
+           job->pieces.items[index].extent.chunk != job->pieces.items[index - 1].extent.chunk;
 }
 
 /* No more than the cache holds, or they would be decoded twice. */
@@ -176,9 +177,9 @@ static uint64_t lookahead_limit(struct store *store)
 /* To be called on reaching each chunk. */
 static void look_ahead(const struct job *job, struct lookahead *ahead)
 {
-    for (; ahead->chunks <= ahead->limit && ahead->next_piece < job->piece_count;
+    for (; ahead->chunks <= ahead->limit && ahead->next_piece < job->pieces.count;
          ahead->next_piece++) {
-        uint64_t chunk = job->pieces[ahead->next_piece].extent.chunk;
+        uint64_t chunk = job->pieces.items[ahead->next_piece].extent.chunk;
 
         if (!starts_chunk(job, ahead->next_piece))
             continue;
@@ -196,13 +197,13 @@ static void write_pieces(struct writer *writer)
     uint64_t total = 0;
     uint64_t done = 0;
 
-    if (job->piece_count)
-        qsort(job->pieces, job->piece_count, sizeof *job->pieces, in_chunk_order);
-    for (size_t i = 0; i < job->piece_count; i++)
-        total += job->pieces[i].extent.length;
-    for (size_t i = 0; i < job->piece_count && !must_stop(job); i++) {
-        const struct piece *piece = &job->pieces[i];
-        struct node *node = &job->nodes[piece->node];
+    if (job->pieces.count)
+        qsort(job->pieces.items, job->pieces.count, sizeof *job->pieces.items, in_chunk_order);
+    for (size_t i = 0; i < job->pieces.count; i++)
+        total += job->pieces.items[i].extent.length;
+    for (size_t i = 0; i < job->pieces.count && !must_stop(job); i++) {
+        const struct piece *piece = &job->pieces.items[i];
+        struct node *node = &job->nodes.items[piece->node];
 
         if (starts_chunk(job, i))
             look_ahead(job, &ahead);
@@ -240,7 +241,7 @@ static int make_special(struct job *job, struct node *node)
 
 static int make_link(struct job *job, struct node *node)
 {
-    const struct node *original = &job->nodes[node->original];
+    const struct node *original = &job->nodes.items[node->original];
 
     if (original->state != NODE_PLACED)
         return fail(EIO, "not restored: it is a hard link to a file that is not");
@@ -271,8 +272,8 @@ static void make_the_rest(struct writer *writer)
 {
     struct job *job = writer->job;
 
-    for (size_t i = 1; i < job->node_count && !must_stop(job); i++) {
-        struct node *node = &job->nodes[i];
+    for (size_t i = 1; i < job->nodes.count && !must_stop(job); i++) {
+        struct node *node = &job->nodes.items[i];
         int result;
 
         if (node->state != NODE_PLANNED)
@@ -291,8 +292,8 @@ static void make_the_rest(struct writer *writer)
 /* Backwards, since a directory's mode may shut out the work below it. */
 static void tidy_up(struct job *job)
 {
-    for (size_t i = job->node_count; i-- > 0;) {
-        struct node *node = &job->nodes[i];
+    for (size_t i = job->nodes.count; i-- > 0;) {
+        struct node *node = &job->nodes.items[i];
 
         if (node->state != NODE_BEGUN)
             continue;

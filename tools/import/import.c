@@ -4,7 +4,7 @@
 #include "tools/cli/interrupt.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/report.h"
-#include "tools/tree/id_map.h"
+#include "tools/tree/inodes.h"
 #include "tools/tree/path.h"
 #include "tools/tree/walk.h"
 #include "tools/tree/xattrs.h"
@@ -20,9 +20,8 @@ struct import {
     struct store *store;
     struct mover *mover;
     bool overwrite, complete;
-    uint64_t *dirs; /* in the store, for each directory that the walk is in, by depth */
-    size_t dir_room;
-    struct id_map links; /* the store's inode for each file that has several names */
+    struct id_list dirs; /* in the store, for each directory that the walk is in, by depth */
+    struct inodes links; /* the store's inode for each file that has several names */
 };
 
 /* The entry being imported. */
@@ -207,7 +206,7 @@ static int import_file(struct import *import, struct source *source)
     if (result < 0)
         return result;
     if (st->st_nlink > 1) {
-        known = id_map_at(&import->links, st->st_dev, st->st_ino, sizeof *known);
+        known = inodes_at(&import->links, st);
         source->ino = *known;
     }
     result = place_file(import, source);
@@ -240,7 +239,7 @@ static int enter_directory(struct import *import, struct source *source)
 static int leave_directory(struct import *import, struct source *source)
 {
     source->fd = walk_open(source->item);
-    source->ino = import->dirs[source->item->depth];
+    source->ino = import->dirs.items[source->item->depth];
     return copy_attributes(import, source);
 }
 
@@ -249,16 +248,16 @@ static int import_item(struct import *import, const struct walk_item *item)
     struct source source = {.item = item, .st = item->st, .fd = -1};
     int result = 0;
 
-    import->dirs = xgrow(import->dirs, &import->dir_room, item->depth, sizeof *import->dirs);
-    source.dir = item->depth ? import->dirs[item->depth - 1] : 0;
+    XRESERVE(&import->dirs, item->depth + 1);
+    source.dir = item->depth ? import->dirs.items[item->depth - 1] : 0;
     if (item->leaving) {
         result = leave_directory(import, &source);
     } else if (item->depth == 0) {
-        import->dirs[0] = STORE_ROOT;
+        import->dirs.items[0] = STORE_ROOT;
         result = S_ISDIR(item->st.st_mode) ? 0 : -ENOTDIR;
     } else if (S_ISDIR(item->st.st_mode)) {
         result = enter_directory(import, &source);
-        import->dirs[item->depth] = source.ino;
+        import->dirs.items[item->depth] = source.ino;
     } else {
         result = import_file(import, &source);
     }
@@ -289,7 +288,7 @@ bool import_tree(struct mover *mover, const char *source, bool overwrite)
         }
     }
     import.complete &= walk_end(walk);
-    id_map_free(&import.links);
-    free(import.dirs);
+    inodes_free(&import.links);
+    LIST_FREE(&import.dirs);
     return import.complete && !interrupted();
 }

@@ -20,10 +20,8 @@ struct layout {
     char *path;
     struct stat st;
     uint64_t stored;
-    struct store_extent *extents;
-    size_t extent_count, extent_room;
-    struct chunk_facts *chunks; /* in order of first use */
-    size_t chunk_count, chunk_room;
+    struct LIST_OF(struct store_extent) extents;
+    struct LIST_OF(struct chunk_facts) chunks; /* in order of first use */
     bool damaged;
 };
 
@@ -34,10 +32,9 @@ static int add_chunk(struct store *store, struct layout *layout, uint64_t id)
 
     if (result < 0)
         return result;
-    layout->chunks =
-        xgrow(layout->chunks, &layout->chunk_room, layout->chunk_count, sizeof *layout->chunks);
+    XRESERVE(&layout->chunks, layout->chunks.count + 1);
 
-    struct chunk_facts *facts = &layout->chunks[layout->chunk_count++];
+    struct chunk_facts *facts = &layout->chunks.items[layout->chunks.count++];
 
     chunk_examine(store, &chunk, facts);
     layout->damaged |= facts->damaged;
@@ -46,32 +43,30 @@ static int add_chunk(struct store *store, struct layout *layout, uint64_t id)
 
 static int read_extents(struct store *store, struct layout *layout)
 {
-    struct id_map known = {0};
+    struct map known = {0};
     struct extents extents;
     int result = 0;
 
     extents_of_file(&extents, store, layout->st.st_ino);
     for (const struct store_extent *extent; result == 0 && (extent = extents_next(&extents));) {
-        layout->extents = xgrow(layout->extents, &layout->extent_room, layout->extent_count,
-                                sizeof *layout->extents);
-        layout->extents[layout->extent_count++] = *extent;
-        if (extent->chunk && !id_map_seen(&known, 0, extent->chunk))
+        XPUSH(&layout->extents, *extent);
+        if (extent->chunk && !xmap_mark(&known, extent->chunk))
             result = add_chunk(store, layout, extent->chunk);
     }
-    id_map_free(&known);
+    map_clear(&known);
     return result < 0 ? result : extents.result;
 }
 
 static int read_layout(struct store *store, struct layout *layout)
 {
-    struct id_map rates = {0};
+    struct map rates = {0};
     double share = 0;
     int result = store_resolve(store, layout->path, &layout->st);
 
     if (result < 0 || !S_ISREG(layout->st.st_mode))
         return result;
     result = stored_share(store, &rates, &layout->st, &share);
-    id_map_free(&rates);
+    map_clear(&rates);
     layout->stored = share_rounded(share);
     return result < 0 ? result : read_extents(store, layout);
 }
@@ -101,12 +96,12 @@ static void print_json(const struct layout *layout)
     JOUT_SET_COUNTS(document, {"inode", layout->st.st_ino}, {"size", (uint64_t)layout->st.st_size},
                     {"stored_bytes", layout->stored});
     jout_set_ratio(document, "ratio", (uint64_t)layout->st.st_size, layout->stored);
-    for (size_t i = 0; i < layout->chunk_count; i++)
-        jout_append(chunks, chunk_describe(&layout->chunks[i]));
+    for (size_t i = 0; i < layout->chunks.count; i++)
+        jout_append(chunks, chunk_describe(&layout->chunks.items[i]));
     jout_set(document, "chunks", chunks);
     jout_list_begin(&extents, document, "extents");
-    for (size_t i = 0; i < layout->extent_count; i++)
-        jout_list_add(&extents, describe_extent(&layout->extents[i]));
+    for (size_t i = 0; i < layout->extents.count; i++)
+        jout_list_add(&extents, describe_extent(&layout->extents.items[i]));
     jout_list_end();
 }
 
@@ -121,8 +116,8 @@ static void print_extents(const struct layout *layout)
     uint64_t end = 0;
 
     output("\n%14s %14s %10s %10s\n", "OFFSET", "LENGTH", "CHUNK", "IN CHUNK");
-    for (size_t i = 0; i < layout->extent_count; i++) {
-        const struct store_extent *extent = &layout->extents[i];
+    for (size_t i = 0; i < layout->extents.count; i++) {
+        const struct store_extent *extent = &layout->extents.items[i];
 
         print_hole(end, extent->offset);
         output("%14" PRIu64 " %14u ", extent->offset, extent->length);
@@ -152,16 +147,16 @@ static void print_text(const struct layout *layout)
            format_ratio(size, layout->stored).text);
     if (size)
         print_extents(layout);
-    if (layout->chunk_count)
+    if (layout->chunks.count)
         output("\n%10s %8s %10s %10s %7s  %s\n", "CHUNK", "SEGMENT", "CONTENT", "STORED", "RATIO",
                "RECIPE");
-    for (size_t i = 0; i < layout->chunk_count; i++) {
-        const struct store_chunk *chunk = &layout->chunks[i].chunk;
+    for (size_t i = 0; i < layout->chunks.count; i++) {
+        const struct store_chunk *chunk = &layout->chunks.items[i].chunk;
 
         output("%10" PRIu64 " %8" PRIu64 " %10u %10u %7s  %s\n", chunk->id, chunk->segment,
                chunk->content_size, chunk->stored_size,
                format_ratio(chunk->content_size, chunk->stored_size).text,
-               layout->chunks[i].recipe);
+               layout->chunks.items[i].recipe);
     }
 }
 
@@ -177,7 +172,7 @@ int inspect_path(struct store *store, const char *path, bool json)
     else
         print_text(&layout);
     free(layout.path);
-    free(layout.extents);
-    free(layout.chunks);
+    LIST_FREE(&layout.extents);
+    LIST_FREE(&layout.chunks);
     return result < 0 || layout.damaged ? STATUS_FAILED : STATUS_OK;
 }

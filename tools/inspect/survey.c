@@ -36,10 +36,8 @@ struct recipe_tally {
 
 struct survey {
     struct store_info info;
-    struct store_segment *segments;
-    size_t segment_count, segment_room;
-    struct recipe_tally *recipes;
-    size_t recipe_count, recipe_room;
+    struct LIST_OF(struct store_segment) segments;
+    struct LIST_OF(struct recipe_tally) recipes;
     struct tally all, damaged, classes[CLASS_COUNT];
     uint64_t unused_content;
 };
@@ -53,18 +51,16 @@ static void count(struct tally *tally, const struct store_chunk *chunk)
 
 static struct tally *tally_of_recipe(struct survey *survey, const struct chunk_facts *facts)
 {
-    for (size_t i = 0; i < survey->recipe_count; i++) {
-        struct recipe_tally *known = &survey->recipes[i];
+    for (size_t i = 0; i < survey->recipes.count; i++) {
+        struct recipe_tally *known = &survey->recipes.items[i];
 
         if (strcmp(known->level, facts->level) == 0 && strcmp(known->recipe, facts->recipe) == 0)
             return &known->tally;
     }
-    survey->recipes =
-        xgrow(survey->recipes, &survey->recipe_room, survey->recipe_count, sizeof *survey->recipes);
+    XPUSH(&survey->recipes, (struct recipe_tally){.level = facts->level});
 
-    struct recipe_tally *added = &survey->recipes[survey->recipe_count++];
+    struct recipe_tally *added = &survey->recipes.items[survey->recipes.count - 1];
 
-    added->level = facts->level;
     memcpy(added->recipe, facts->recipe, sizeof added->recipe);
     return &added->tally;
 }
@@ -100,14 +96,13 @@ static int read_chunks(struct store *store, struct survey *survey)
 
 static int read_segments(struct store *store, struct survey *survey)
 {
-    for (uint64_t first = 0;; first = survey->segments[survey->segment_count - 1].id + 1) {
-        survey->segments = xgrow(survey->segments, &survey->segment_room,
-                                 survey->segment_count + BATCH, sizeof *survey->segments);
+    for (uint64_t first = 0;; first = survey->segments.items[survey->segments.count - 1].id + 1) {
+        XRESERVE(&survey->segments, survey->segments.count + BATCH);
 
         ssize_t found =
-            store_segments(store, first, survey->segments + survey->segment_count, BATCH);
+            store_segments(store, first, survey->segments.items + survey->segments.count, BATCH);
 
-        survey->segment_count += (size_t)MAX(found, 0);
+        survey->segments.count += (size_t)MAX(found, 0);
         if (found < BATCH)
             return (int)MIN(found, 0);
     }
@@ -156,12 +151,12 @@ static void print_json(const struct survey *survey)
                     {"dead_bytes", survey->info.dead_bytes},
                     {"unused_content_bytes", survey->unused_content},
                     {"backlog_bytes", survey->info.backlog_bytes});
-    for (size_t i = 0; i < survey->recipe_count; i++) {
+    for (size_t i = 0; i < survey->recipes.count; i++) {
         json_t *row = jout_object();
 
-        jout_set_text(row, "level", survey->recipes[i].level);
-        jout_set_text(row, "recipe", survey->recipes[i].recipe);
-        jout_append(recipes, with_tally(row, &survey->recipes[i].tally));
+        jout_set_text(row, "level", survey->recipes.items[i].level);
+        jout_set_text(row, "recipe", survey->recipes.items[i].recipe);
+        jout_append(recipes, with_tally(row, &survey->recipes.items[i].tally));
     }
     for (size_t i = 0; i < CLASS_COUNT; i++) {
         json_t *row = jout_object();
@@ -173,16 +168,16 @@ static void print_json(const struct survey *survey)
     jout_set(document, "recipes", recipes);
     jout_set(document, "histogram", histogram);
     jout_list_begin(&segments, document, "segments");
-    for (size_t i = 0; i < survey->segment_count; i++)
-        jout_list_add(&segments, describe_segment(&survey->segments[i]));
+    for (size_t i = 0; i < survey->segments.count; i++)
+        jout_list_add(&segments, describe_segment(&survey->segments.items[i]));
     jout_list_end();
 }
 
 static void print_segments(const struct survey *survey)
 {
     output("\nSegments:\n" SEGMENT_COLUMNS, "SEGMENT", "SIZE", "LIVE", "DEAD", "STATE", "");
-    for (size_t i = 0; i < survey->segment_count; i++) {
-        const struct store_segment *segment = &survey->segments[i];
+    for (size_t i = 0; i < survey->segments.count; i++) {
+        const struct store_segment *segment = &survey->segments.items[i];
 
         output(SEGMENT_COLUMNS, format_bytes(segment->id, false).text,
                format_size(segment->size).text, format_size(segment->live_size).text,
@@ -202,9 +197,9 @@ static void print_recipes(const struct survey *survey)
 {
     output("\nRecipes:\n" TALLY_COLUMNS "  %-8s %s\n", "CHUNKS", "CONTENT", "STORED", "RATIO",
            "LEVEL", "RECIPE");
-    for (size_t i = 0; i < survey->recipe_count; i++)
-        print_recipe(&survey->recipes[i].tally, survey->recipes[i].level,
-                     survey->recipes[i].recipe);
+    for (size_t i = 0; i < survey->recipes.count; i++)
+        print_recipe(&survey->recipes.items[i].tally, survey->recipes.items[i].level,
+                     survey->recipes.items[i].recipe);
     if (survey->damaged.chunks)
         print_recipe(&survey->damaged, "-", "damaged");
 }
@@ -238,7 +233,7 @@ static void print_text(const struct survey *survey)
     output("Dead space:  %s; %s of the chunks' content is no longer in use\n",
            format_size(survey->info.dead_bytes).text, format_size(survey->unused_content).text);
     output("Backlog:     %s not yet packed\n", format_size(survey->info.backlog_bytes).text);
-    if (survey->segment_count)
+    if (survey->segments.count)
         print_segments(survey);
     if (survey->all.chunks) {
         print_recipes(survey);
@@ -258,13 +253,14 @@ int inspect_store(struct store *store, bool json)
     if (result == 0)
         result = read_chunks(store, &survey);
     progress_end();
-    if (survey.recipe_count)
-        qsort(survey.recipes, survey.recipe_count, sizeof *survey.recipes, most_content_first);
+    if (survey.recipes.count)
+        qsort(survey.recipes.items, survey.recipes.count, sizeof *survey.recipes.items,
+              most_content_first);
     if (result < 0)
         report_failure(NULL, result);
     else if (!interrupted())
         (json ? print_json : print_text)(&survey);
-    free(survey.segments);
-    free(survey.recipes);
+    LIST_FREE(&survey.segments);
+    LIST_FREE(&survey.recipes);
     return result < 0 || survey.damaged.chunks ? STATUS_FAILED : STATUS_OK;
 }

@@ -28,7 +28,7 @@ const struct walk_item *tour_next(struct tour *tour)
             const struct stat *st = &item->st;
             bool may_recur = S_ISDIR(st->st_mode) || st->st_nlink > 1 || item->depth == 0;
 
-            tour->repeat = may_recur && id_map_seen(&tour->visited, st->st_dev, st->st_ino);
+            tour->repeat = may_recur && (*inodes_at(&tour->visited, st))++ > 0;
             if (!tour->repeat || !S_ISDIR(st->st_mode))
                 return item;
             walk_skip(tour->walk);
@@ -39,7 +39,7 @@ const struct walk_item *tour_next(struct tour *tour)
 bool tour_end(struct tour *tour)
 {
     end_walk(tour);
-    id_map_free(&tour->visited);
+    inodes_free(&tour->visited);
     return !tour->failed;
 }
 

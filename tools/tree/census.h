@@ -2,7 +2,7 @@
 #ifndef TREE_CENSUS_H
 #define TREE_CENSUS_H
 
-#include "tools/tree/id_map.h"
+#include "tools/tree/inodes.h"
 #include "tools/tree/walk.h"
 
 struct census {
@@ -26,7 +26,7 @@ struct tour {
     bool failed;
     bool repeat; /* the item is another name of a file that came before */
     struct walk *walk;
-    struct id_map visited;
+    struct inodes visited;
 };
 
 const struct walk_item *tour_next(struct tour *tour);

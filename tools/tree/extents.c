@@ -1,8 +1,11 @@
 /* Fetches extents in batches, and adds up shares of chunks. */
 #include "tools/tree/extents.h"
 
+#include "tools/cli/memory.h"
+
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 
 static void begin(struct extents *extents, struct store *store, uint64_t ino, uint64_t chunk)
 {
@@ -87,7 +90,7 @@ static int find_rate(struct store *store, uint64_t id, double *rate)
     return users.result;
 }
 
-int stored_share(struct store *store, struct id_map *rates, const struct stat *st, double *bytes)
+int stored_share(struct store *store, struct map *rates, const struct stat *st, double *bytes)
 {
     struct extents extents;
 
@@ -100,12 +103,17 @@ int stored_share(struct store *store, struct id_map *rates, const struct stat *s
             *bytes += extent->length;
             continue;
         }
-        double *rate = id_map_at(rates, 0, extent->chunk, sizeof *rate);
-        int result = *rate > 0 ? 0 : find_rate(store, extent->chunk, rate);
+        uint64_t *known = &xmap_add(rates, extent->chunk)->number;
+        double rate;
+
+        memcpy(&rate, known, sizeof rate);
+
+        int result = rate > 0 ? 0 : find_rate(store, extent->chunk, &rate);
 
         if (result < 0)
             return result;
-        *bytes += extent->length * *rate;
+        memcpy(known, &rate, sizeof rate);
+        *bytes += extent->length * rate;
     }
     return extents.result;
 }

@@ -2,8 +2,8 @@
 #ifndef TREE_EXTENTS_H
 #define TREE_EXTENTS_H
 
+#include "fs/store/base/map.h"
 #include "fs/store/store.h"
-#include "tools/tree/id_map.h"
 
 #define EXTENT_BATCH 256
 
@@ -31,7 +31,7 @@ int chunk_find(struct store *store, uint64_t id, struct store_chunk *chunk);
  * length, so that the shares add up to the store's live data whatever is shared or duplicated.
  * `rates` starts empty, and keeps what has been learnt about chunks from call to call.
  */
-int stored_share(struct store *store, struct id_map *rates, const struct stat *st, double *bytes);
+int stored_share(struct store *store, struct map *rates, const struct stat *st, double *bytes);
 
 /* To the nearest byte, but a file with data never takes nothing. */
 uint64_t share_rounded(double bytes);

@@ -17,13 +17,8 @@ int listing_by_name(const void *left, const void *right)
 
 static struct entry *add_entry(struct listing *listing, const char *name)
 {
-    listing->entries =
-        xgrow(listing->entries, &listing->room, listing->count, sizeof *listing->entries);
-
-    struct entry *entry = &listing->entries[listing->count++];
-
-    entry->name = xstrdup(name);
-    return entry;
+    XPUSH(listing, (struct entry){.name = xstrdup(name)});
+    return &listing->items[listing->count - 1];
 }
 
 static bool is_plain_name(const char *name)
@@ -80,7 +75,6 @@ int listing_read_disk(struct listing *listing, int dir_fd)
 void listing_free(struct listing *listing)
 {
     for (size_t i = 0; i < listing->count; i++)
-        free(listing->entries[i].name);
-    free(listing->entries);
-    *listing = (struct listing){0};
+        free(listing->items[i].name);
+    LIST_FREE(listing);
 }

@@ -2,6 +2,7 @@
 #ifndef TREE_LISTING_H
 #define TREE_LISTING_H
 
+#include "fs/store/base/list.h"
 #include "fs/store/store.h"
 
 struct entry {
@@ -11,10 +12,7 @@ struct entry {
 };
 
 /* Empty when zeroed. */
-struct listing {
-    struct entry *entries;
-    size_t count, room;
-};
+struct listing LIST_OF(struct entry);
 
 /* Compares two `struct entry`, for qsort. */
 typedef int listing_order(const void *left, const void *right);

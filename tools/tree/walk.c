@@ -6,7 +6,6 @@
 #include "tools/cli/progress.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
-#include "tools/tree/id_map.h"
 #include "tools/tree/path.h"
 
 #include <errno.h>
@@ -32,12 +31,10 @@ struct walk {
     bool at_start;
     bool descend; /* into `item`, at the next step */
     char *start;
-    char *path;
-    size_t path_room;
+    struct LIST_OF(char) path;
     struct walk_item item;
-    struct level *levels;
-    size_t depth, level_room;
-    struct id_map entered;
+    struct LIST_OF(struct level) levels;
+    struct map entered;
     bool shows_progress;
     uint64_t passed, total; /* lengths of regular files; the total is 0 if it is unknown */
 };
@@ -45,7 +42,7 @@ struct walk {
 static void pass_over(struct walk *walk, int result)
 {
     if (!walk->quiet)
-        report_failure(walk->path, result);
+        report_failure(walk->path.items, result);
     fail_clear();
     walk->failed = true;
 }
@@ -55,10 +52,10 @@ static void set_path(struct walk *walk, size_t length, const char *name)
 {
     size_t size = strlen(name) + 1;
 
-    walk->path = xgrow(walk->path, &walk->path_room, length + size, 1);
-    if (*name && length && walk->path[length - 1] != '/')
-        walk->path[length++] = '/';
-    memcpy(walk->path + length, name, size);
+    XRESERVE(&walk->path, length + 1 + size);
+    if (*name && length && walk->path.items[length - 1] != '/')
+        walk->path.items[length++] = '/';
+    memcpy(walk->path.items + length, name, size);
 }
 
 static struct walk *new_walk(char *start, listing_order *order)
@@ -75,7 +72,7 @@ static struct walk *new_walk(char *start, listing_order *order)
 struct walk *walk_store(struct store *store, const char *path, listing_order *order)
 {
     struct walk *walk = new_walk(path_normalise(path), order);
-    int result = store_resolve(store, walk->path, &walk->item.st);
+    int result = store_resolve(store, walk->path.items, &walk->item.st);
 
     walk->store = store;
     walk->item.name = strrchr(walk->start, '/') + 1;
@@ -131,13 +128,13 @@ int walk_open(const struct walk_item *item)
 
 static void enter(struct walk *walk)
 {
-    walk->levels = xgrow(walk->levels, &walk->level_room, walk->depth, sizeof *walk->levels);
+    XPUSH(&walk->levels,
+          (struct level){.item = walk->item, .path_length = strlen(walk->path.items), .fd = -1});
 
-    struct level *level = &walk->levels[walk->depth++];
+    struct level *level = &walk->levels.items[walk->levels.count - 1];
     struct listing *listing = &level->listing;
     int result;
 
-    *level = (struct level){.item = walk->item, .path_length = strlen(walk->path), .fd = -1};
     if (walk->store) {
         result = listing_read_store(listing, walk->store, level->item.st.st_ino);
     } else {
@@ -147,12 +144,12 @@ static void enter(struct walk *walk)
     if (result < 0)
         pass_over(walk, result);
     if (walk->order && listing->count)
-        qsort(listing->entries, listing->count, sizeof *listing->entries, walk->order);
+        qsort(listing->items, listing->count, sizeof *listing->items, walk->order);
 }
 
 static void leave(struct walk *walk)
 {
-    struct level *level = &walk->levels[--walk->depth];
+    struct level *level = &walk->levels.items[--walk->levels.count];
 
     listing_free(&level->listing);
     if (level->fd >= 0)
@@ -166,10 +163,10 @@ static void leave(struct walk *walk)
 static bool comes_again(struct walk *walk, const struct stat *st)
 {
     if (walk->store)
-        return id_map_seen(&walk->entered, 0, st->st_ino) ||
-               st->st_ino == walk->levels[0].item.st.st_ino;
-    for (size_t i = 0; i < walk->depth; i++) {
-        const struct stat *above = &walk->levels[i].item.st;
+        return xmap_mark(&walk->entered, st->st_ino) ||
+               st->st_ino == walk->levels.items[0].item.st.st_ino;
+    for (size_t i = 0; i < walk->levels.count; i++) {
+        const struct stat *above = &walk->levels.items[i].item.st;
 
         if (above->st_dev == st->st_dev && above->st_ino == st->st_ino)
             return true;
@@ -180,13 +177,13 @@ static bool comes_again(struct walk *walk, const struct stat *st)
 /* Returns whether it has arrived at an item. */
 static bool step(struct walk *walk)
 {
-    struct level *level = &walk->levels[walk->depth - 1];
+    struct level *level = &walk->levels.items[walk->levels.count - 1];
 
     if (level->next == level->listing.count) {
         leave(walk);
         return true;
     }
-    const struct entry *entry = &level->listing.entries[level->next++];
+    const struct entry *entry = &level->listing.items[level->next++];
 
     set_path(walk, level->path_length, entry->name);
     if (entry->error == -EUCLEAN && walk->store) {
@@ -196,8 +193,10 @@ static bool step(struct walk *walk)
     } else if (S_ISDIR(entry->st.st_mode) && comes_again(walk, &entry->st)) {
         pass_over(walk, fail(ELOOP, "this directory has already been entered by another name"));
     } else {
-        walk->item = (struct walk_item){
-            .name = entry->name, .st = entry->st, .depth = walk->depth, .parent_fd = level->fd};
+        walk->item = (struct walk_item){.name = entry->name,
+                                        .st = entry->st,
+                                        .depth = walk->levels.count,
+                                        .parent_fd = level->fd};
         return true;
     }
     return false;
@@ -211,11 +210,11 @@ const struct walk_item *walk_next(struct walk *walk)
         return NULL;
     if (walk->descend)
         enter(walk);
-    while (!arrived && walk->depth)
+    while (!arrived && walk->levels.count)
         arrived = step(walk);
     walk->at_start = false;
     walk->descend = arrived && S_ISDIR(walk->item.st.st_mode) && !walk->item.leaving;
-    walk->item.path = walk->path;
+    walk->item.path = walk->path.items;
     if (arrived && walk->shows_progress && S_ISREG(walk->item.st.st_mode)) {
         walk->passed = add_sizes(walk->passed, (uint64_t)walk->item.st.st_size);
         progress_update(walk->passed, walk->total);
@@ -236,11 +235,11 @@ bool walk_end(struct walk *walk)
 
     if (walk->shows_progress)
         progress_end();
-    while (walk->depth)
+    while (walk->levels.count)
         leave(walk);
-    id_map_free(&walk->entered);
-    free(walk->levels);
-    free(walk->path);
+    map_clear(&walk->entered);
+    LIST_FREE(&walk->levels);
+    LIST_FREE(&walk->path);
     free(walk->start);
     free(walk);
     return complete;
