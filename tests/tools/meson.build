@@ -4,7 +4,9 @@ crafted = executable('bwtfs-crafted', 'crafted_names.c',
   link_args: '-Wl,--wrap=store_list',
   dependencies: [codec_dep, store_dep, mount_dep, jansson, threads, libm])
 
-foreach name : ['analyze', 'compact', 'extract', 'import', 'info', 'looking', 'manners', 'manual']
+foreach name : [
+  'analyze', 'compact', 'extract', 'import', 'info', 'layers', 'looking', 'manners', 'manual',
+]
   test(name, python, args: files('test_@0@.py'.format(name)), kwargs: harness, suite: 'tools')
 endforeach
 
