@@ -16,6 +16,9 @@ store_sources = files(
   'pack/reclaim.c', 'pack/recount.c', 'pack/round.c', 'pack/swap.c', 'pack/sweep.c', 'pack/thin.c',
   'segment/remote.c', 'segment/remote_dir.c', 'segment/remote_head.c', 'segment/remote_name.c',
   'segment/remote_send.c', 'segment/remote_stream.c', 'segment/remote_writer.c',
+  'piece/bases.c', 'piece/choice.c', 'piece/cut.c', 'piece/estimate.c', 'piece/hint_block.c',
+  'piece/hint_file.c', 'piece/hint_merge.c', 'piece/hint_table.c', 'piece/hints.c', 'piece/match.c',
+  'piece/overlap.c', 'piece/patch.c', 'piece/ranges.c', 'piece/window.c',
   'tree/acl.c', 'tree/attr.c', 'tree/entry.c', 'tree/extent.c', 'tree/inode.c', 'tree/names.c',
   'tree/orphans.c', 'tree/read.c', 'tree/walk.c', 'tree/write.c', 'tree/xattr.c',
 )
