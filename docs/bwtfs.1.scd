@@ -176,7 +176,7 @@ extents and chunks.
 *--json*
 	Print JSON.
 
-## import STORE SRC
+## import TARGET SRC
 
 Copy the contents of the directory _SRC_ into the root of a new or existing
 store, with modes, owners, times, links, extended attributes and holes. _SRC_ is
@@ -198,6 +198,27 @@ command resumes an interrupted import.
 
 *--overwrite*
 	Replace files that differ in the store.
+
+*--mirror*
+	Make the store equal to _SRC_: replace what differs, and remove what _SRC_
+	lacks. A file whose size and modification time agree is not read. Nothing
+	is removed from a directory that could not be read in _SRC_.
+
+*--checksum*
+	With *--mirror*, compare the contents of files even if their sizes and
+	times agree.
+
+*--exclude* _PATTERN_
+	Neither copy nor remove what matches. The shell's wildcards apply to the
+	last names of a path, or to the whole path below _SRC_ if _PATTERN_ starts
+	with a slash. \*\* stands for any number of directories, and a slash at the
+	end matches only directories. May be repeated.
+
+*--delete-excluded*
+	With *--mirror*, remove what is excluded from the store.
+
+*-n*, *--dry-run*
+	List what would be added, changed and removed, and change nothing.
 
 ## extract STORE DEST [PATH...]
 

@@ -68,7 +68,7 @@ _bwtfs_operand() {
     case ${kinds[0]-}:$kind in
     STORE:*PATH*) _bwtfs_stored "$program" "$1" "$typed" ;;
     *:*PATH* | *:*FILE*) _bwtfs_files -f "$typed" ;;
-    *:STORE* | *:DIR | *:SRC | *:DEST) _bwtfs_files -d "$typed" ;;
+    *:STORE* | *:TARGET | *:DIR | *:SRC | *:DEST) _bwtfs_files -d "$typed" ;;
     esac
 }
 

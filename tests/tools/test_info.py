@@ -39,7 +39,7 @@ class Info(Case):
 
     def test_the_other_commands_say_where_a_store_is_mounted(self):
         self.make_store({"file": b"x"})
-        commands = [["ls"], ["du"], ["inspect"], ["cat", "file"], ["extract", "o"], ["import", "src"]]
+        commands = [["ls"], ["du"], ["inspect"], ["cat", "file"], ["extract", "o"]]
         with self.mounted() as mnt:
             for command, *rest in commands:
                 self.assertIn(f"mounted at {mnt}", self.complaint(command, "store", *rest))

@@ -13,4 +13,15 @@ struct target {
 /* `path` is a store, a mount point, or anything under one. Reports a failure and returns false. */
 bool target_open(struct target *target, const char *path, const struct store_options *options);
 
+/* Whether `path` is a mount point or a store that is mounted. If so, fills in `target`. */
+bool target_find_mount(struct target *target, const char *path);
+
+/* Closes a target that is not mounted. Returns the command's exit code, `status` so far. */
+int target_close(const struct target *target, const char *path, int status);
+
+/* As the functions of store.h, on the store or through its daemon. */
+int target_info(const struct target *target, struct store_info *info);
+int target_sync(const struct target *target);
+int target_pack(const struct target *target);
+
 #endif

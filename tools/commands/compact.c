@@ -20,12 +20,6 @@ static bool go_on(void *context, uint64_t done, uint64_t total)
     return !interrupted();
 }
 
-static int read_figures(const struct target *target, struct store_info *info)
-{
-    return target->store ? store_info(target->store, info)
-                         : control_info(target->mount.dir, info, NULL);
-}
-
 static int compact(const struct target *target, const bwc_recipe *recipe)
 {
     progress_begin(recipe ? "recompressing" : "compacting");
@@ -59,20 +53,19 @@ static int run(const struct args *args)
     if (!target_open(&target, path, &options))
         return STATUS_FAILED;
 
-    int result = read_figures(&target, &before);
+    int result = target_info(&target, &before);
 
     if (result == 0)
         result = compact(&target, level ? &recipe : NULL);
 
     int status = result < 0 ? report_failure(path, result) : STATUS_OK;
 
-    if (target.store)
-        status = close_store(target.store, path, status);
+    status = target_close(&target, path, status);
     if (result < 0 || status != STATUS_OK)
         return status;
 
     /* Closing changes the size, so a store is measured afresh. */
-    if (target.store ? !measure_store(path, &after) : read_figures(&target, &after) < 0)
+    if (target.store ? !measure_store(path, &after) : target_info(&target, &after) < 0)
         return STATUS_OK;
     output("%s on disk, from %s\n", format_size(after.disk_bytes).text,
            format_size(before.disk_bytes).text);

@@ -1,4 +1,5 @@
 /* bwtfs import: checks the request, opens the store, and has import/ copy the files. */
+#include "tools/import/import.h"
 #include "tools/cli/exit.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/memory.h"
@@ -6,9 +7,9 @@
 #include "tools/cli/output.h"
 #include "tools/cli/report.h"
 #include "tools/cli/settings.h"
+#include "tools/cli/target.h"
 #include "tools/cli/units.h"
 #include "tools/commands.h"
-#include "tools/import/import.h"
 #include "tools/import/meter.h"
 #include "tools/tree/path.h"
 #include "tools/tree/walk.h"
@@ -18,30 +19,46 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int import(struct store *store, const struct args *args)
+static int copy_and_pack(struct import_job *job, const struct target *target)
 {
-    const char *source = args->operands[1];
-    struct mover *mover = xcalloc(1, sizeof *mover);
+    struct meter *meter = meter_start(&job->mover, job->source);
 
-    mover->store = store;
-
-    struct meter *meter = meter_start(mover, source);
-    bool complete = import_tree(mover, source, args_flag(args, "overwrite"));
-
+    import_tree(job);
     if (interrupted())
         report("interrupted; the same command resumes the import");
 
-    int result = store_sync(store);
+    int result = target_sync(target);
 
-    if (result == 0) {
+    /* A daemon goes on packing by itself. */
+    if (result == 0 && (target->store || !interrupted())) {
         meter_note_synced(meter);
-        result = store_pack(store);
+        result = target_pack(target);
     }
     meter_stop(meter);
-    free(mover);
+    /* Whoever may write in another user's mount may not hurry its packer, and need not. */
+    return result == -EPERM && !target->store ? 0 : result;
+}
+
+static int import(struct import_job *job, const struct target *target, const char *path)
+{
+    bool mounted = *target->mount.dir != '\0';
+    int result = 0;
+
+    job->sink = mounted ? (struct sink){&sink_mount_calls, .mount_dir = target->mount.dir}
+                        : (struct sink){&sink_store_calls, .store = target->store};
+    job->mover.sink = &job->sink;
+    if (job->dry_run)
+        import_tree(job);
+    else
+        result = copy_and_pack(job, target);
     if (result < 0)
-        return report_failure(args->operands[0], result);
-    return complete ? STATUS_OK : STATUS_FAILED;
+        return report_failure(path, result);
+    if ((job->mirror || job->dry_run) && !job_must_stop(job))
+        output("%s%s added, %s changed, %s removed\n", job->dry_run ? "Dry run: " : "",
+               format_count(job->changes[IMPORT_ADDED]).text,
+               format_count(job->changes[IMPORT_CHANGED]).text,
+               format_count(job->changes[IMPORT_REMOVED]).text);
+    return job->failed || job_must_stop(job) ? STATUS_FAILED : STATUS_OK;
 }
 
 static int refuse_setting(const char *item)
@@ -115,66 +132,138 @@ static bool is_readable_directory(const char *source)
     return true;
 }
 
-static int open_and_import(const struct args *args, const struct store_options *options)
+static bool is_missing_or_empty(const char *path)
 {
-    const char *path = args->operands[0];
-    const char *source = args->operands[1];
+    DIR *dir = opendir(path);
+    size_t count = 0;
+
+    if (!dir)
+        return errno == ENOENT;
+    while (count <= 2 && readdir(dir))
+        count++;
+    closedir(dir);
+    return count <= 2; /* "." and ".." */
+}
+
+static int check_mount(const struct args *args, const struct import_job *job,
+                       const struct mount_entry *mount)
+{
+    if (args_flag(args, "options") || args_flag(args, "level") || args_flag(args, "chunk-size") ||
+        args_flag(args, "threads"))
+        return fail(EBUSY, "settings cannot be given while the store is mounted at %s", mount->dir);
+    if (mount->read_only && !job->dry_run)
+        return fail(EROFS, "the store is mounted read-only at %s", mount->dir);
+    return 0;
+}
+
+static bool is_apart_from(const char *source, const struct target *target, const char *path)
+{
     struct store_info info;
-    struct store *store;
+    int result = target_info(target, &info);
 
-    if (!is_readable_directory(source) || !are_apart(source, path) ||
-        !are_apart(source, options->segments_dir))
-        return STATUS_FAILED;
-    walk_allow_depth();
-    interrupt_catch();
-
-    int result = open_store(path, options, &store);
-    int status = STATUS_FAILED;
-
-    if (result < 0)
-        return report_failure(path, result);
-    result = store_info(store, &info);
     if (result < 0)
         report_failure(path, result);
-    else if (are_apart(source, info.segments_dir))
-        status = import(store, args);
-    status = close_store(store, path, status);
-    if (status == STATUS_OK && measure_store(path, &info))
+    return result == 0 && are_apart(source, info.segments_dir) &&
+           are_apart(source, target->mount.store) && are_apart(source, target->mount.dir);
+}
+
+static void summarise(const struct target *target, const char *path)
+{
+    struct store_info info;
+
+    if (target->store ? measure_store(path, &info) : target_info(target, &info) == 0)
         output("The store holds %s in %s and takes %s: ratio %s\n",
                format_size(info.content_bytes).text, format_items(info.files, "file", "files").text,
                format_size(info.disk_bytes).text,
                format_ratio(info.content_bytes, info.disk_bytes).text);
+}
+
+static int open_and_import(const struct args *args, struct import_job *job,
+                           const struct store_options *options)
+{
+    const char *path = args->operands[0];
+    struct target target = {0};
+    int result;
+
+    if (!is_readable_directory(job->source) || !are_apart(job->source, path) ||
+        !are_apart(job->source, options->segments_dir))
+        return STATUS_FAILED;
+    walk_allow_depth();
+    interrupt_catch();
+    if (target_find_mount(&target, path)) {
+        result = check_mount(args, job, &target.mount);
+    } else {
+        target = (struct target){0};
+        if (job->dry_run && is_missing_or_empty(path))
+            return import(job, &target, path);
+        result = open_store(path, options, &target.store);
+    }
+    if (result < 0)
+        return report_failure(path, result);
+
+    int status =
+        is_apart_from(job->source, &target, path) ? import(job, &target, path) : STATUS_FAILED;
+
+    status = target_close(&target, path, status);
+    if (status == STATUS_OK && !job->dry_run)
+        summarise(&target, path);
     return status;
+}
+
+static int read_job(const struct args *args, struct import_job *job)
+{
+    size_t cursor = 0;
+
+    job->source = args->operands[1];
+    job->mirror = args_flag(args, "mirror");
+    job->overwrite = job->mirror || args_flag(args, "overwrite");
+    job->checksum = !job->mirror || args_flag(args, "checksum");
+    job->delete_excluded = args_flag(args, "delete-excluded");
+    job->dry_run = args_flag(args, "dry-run");
+    for (const char *pattern; (pattern = args_next(args, "exclude", &cursor));) {
+        if (!pattern[strspn(pattern, "/")])
+            return report_usage("--exclude: the pattern '%s' has no name in it", pattern);
+        XPUSH(&job->excludes, pattern);
+    }
+    if (job->delete_excluded && !job->mirror)
+        return report_usage("--delete-excluded needs --mirror");
+    return STATUS_OK;
 }
 
 static int run(const struct args *args)
 {
+    struct import_job *job = xcalloc(1, sizeof *job);
     char *list = args_joined(args, "options");
     struct store_options options;
+    int status = read_job(args, job);
 
     open_default_options(&options);
-    options.create = true;
-
-    int status = read_settings(list, &options);
-
+    options.create = !job->dry_run;
+    options.read_only = job->dry_run;
+    if (status == STATUS_OK)
+        status = read_settings(list, &options);
     if (status == STATUS_OK)
         status = read_shorthands(args, &options);
     if (status == STATUS_OK)
-        status = open_and_import(args, &options);
+        status = open_and_import(args, job, &options);
+    LIST_FREE(&job->excludes);
+    free(job);
     free(list);
     return status;
 }
 
 const struct command cmd_import = {
     .name = "import",
-    .usage = "STORE SRC",
-    .summary = "Copy the contents of a directory into a new or existing store",
-    .details = "Keeps modes, owners, times, links, extended attributes and holes, and never\n"
-               "changes SRC. Files that the store already has with the same content are not\n"
-               "stored again, so running it again resumes an import.\n\n"
+    .usage = "TARGET SRC",
+    .summary = "Copy the contents of a directory into a store, or mirror it",
+    .details = "TARGET is a store, which is created if need be, or a mount point. Modes, owners,\n"
+               "times, links, extended attributes and holes are kept, and SRC is never changed.\n"
+               "What the store already has is not copied again, so the same command resumes an\n"
+               "import that was interrupted.\n\n"
                "Settings for -o, as for 'bwtfs mount':\n" SETTINGS_HELP,
-    .example =
-        "bwtfs import store project\nbwtfs import -o level=max,chunk_size=4M archive project",
+    .example = "bwtfs import store project\n"
+               "bwtfs import -o level=max,chunk_size=4M archive project\n"
+               "bwtfs import --mirror --exclude '*.o' backup project",
     .options =
         (const struct command_option[]){
             {"options", 'o', "LIST", "settings, separated by commas"},
@@ -182,6 +271,17 @@ const struct command cmd_import = {
             {"chunk-size", 0, "SIZE", "short for -o chunk_size=SIZE"},
             {"threads", 0, "N", "short for -o threads=N"},
             {"overwrite", 0, NULL, "replace files that differ in the store"},
+            {"mirror", 0, NULL,
+             "make the store equal to SRC: replace what differs,\n"
+             "and remove what SRC lacks"},
+            {"checksum", 0, NULL,
+             "with --mirror, compare the contents of files even\n"
+             "if their sizes and times agree"},
+            {"exclude", 0, "PATTERN",
+             "neither copy nor remove what matches, such as '*.o',\n"
+             "cache/ or /build; may be repeated"},
+            {"delete-excluded", 0, NULL, "with --mirror, remove what is excluded from the store"},
+            {"dry-run", 'n', NULL, "list what would change, and change nothing"},
             {0},
         },
     .min_operands = 2,

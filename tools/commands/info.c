@@ -169,7 +169,7 @@ static int run(const struct args *args)
         else
             print_text(&facts);
     }
-    return target.store ? close_store(target.store, path, status) : status;
+    return target_close(&target, path, status);
 }
 
 const struct command cmd_info = {

@@ -67,7 +67,7 @@ static void restore_xattrs(const struct subject *subject)
 
     char *path = subject->fd < 0 ? path_through(subject->dir, subject->node->spare) : NULL;
 
-    if (!xattrs_copy(&from, &(struct xattr_holder){.path = path, .fd = subject->fd},
+    if (!xattrs_copy(&from, &(struct xattr_holder){.path = path, .fd = subject->fd}, false,
                      subject->shown))
         subject->job->failed = true;
     free(path);

@@ -9,11 +9,11 @@
 #include <sys/param.h>
 #include <unistd.h>
 
-static int write_block(struct mover *mover, uint64_t ino, uint64_t offset, size_t size)
+static int write_block(struct mover *mover, struct held *copy, uint64_t offset, size_t size)
 {
     for (size_t done = 0; done < size;) {
-        ssize_t count =
-            store_write(mover->store, ino, offset + done, mover->source + done, size - done);
+        ssize_t count = mover->sink->calls->write(mover->sink, copy, offset + done,
+                                                  mover->source + done, size - done);
 
         if (count < 0)
             return (int)count;
@@ -23,7 +23,7 @@ static int write_block(struct mover *mover, uint64_t ino, uint64_t offset, size_
     return 0;
 }
 
-int content_copy(struct mover *mover, int fd, const struct stat *st, uint64_t ino)
+int content_copy(struct mover *mover, int fd, const struct stat *st, struct held *copy)
 {
     for (struct data_range range = {0}; source_next_data(fd, st, &range);) {
         for (uint64_t at = range.start; at < range.end; at += CONTENT_BLOCK) {
@@ -35,7 +35,7 @@ int content_copy(struct mover *mover, int fd, const struct stat *st, uint64_t in
             if ((size_t)count < size)
                 return fail(ESTALE, "it shrank while it was being read");
 
-            int result = write_block(mover, ino, at, size);
+            int result = write_block(mover, copy, at, size);
 
             if (result < 0)
                 return result;
@@ -45,31 +45,36 @@ int content_copy(struct mover *mover, int fd, const struct stat *st, uint64_t in
 }
 
 /* Where either file next has data, from `at` on. */
-static uint64_t next_data(struct store *store, uint64_t ino, int fd, const struct stat *st,
+static uint64_t next_data(struct sink *sink, struct held *copy, int fd, const struct stat *st,
                           uint64_t at)
 {
     struct data_range range = {at, at};
     uint64_t start = source_next_data(fd, st, &range) ? range.start : (uint64_t)st->st_size;
-    int64_t stored = start > at ? store_seek(store, ino, at, SEEK_DATA) : -ENXIO;
+    int64_t stored = start > at ? sink->calls->seek_data(sink, copy, at) : -ENXIO;
 
     if (stored == -ENXIO)
         return start;
     return stored < 0 ? at : MIN(start, (uint64_t)stored);
 }
 
-bool content_matches(struct mover *mover, int fd, const struct stat *st, uint64_t ino)
+bool content_matches(struct mover *mover, int fd, const struct stat *st, struct held *copy)
 {
     uint64_t end = (uint64_t)st->st_size;
 
-    for (uint64_t at = 0; (at = next_data(mover->store, ino, fd, st, at)) < end;) {
+    for (uint64_t at = 0; (at = next_data(mover->sink, copy, fd, st, at)) < end;) {
         size_t size = MIN(CONTENT_BLOCK, end - at);
 
         if (interrupted() || source_read(fd, mover->source, size, at) != (ssize_t)size ||
-            store_read(mover->store, ino, at, mover->stored, size) != (ssize_t)size ||
+            mover->sink->calls->read(mover->sink, copy, at, mover->stored, size) != (ssize_t)size ||
             memcmp(mover->source, mover->stored, size) != 0)
             return false;
         mover->done += size;
         at += size;
     }
     return true;
+}
+
+void content_pass_over(struct mover *mover, const struct stat *st)
+{
+    mover->done += MIN((uint64_t)st->st_size, (uint64_t)st->st_blocks * S_BLKSIZE);
 }

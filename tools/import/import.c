@@ -1,163 +1,161 @@
-/* Walks the source, and makes each entry in the store with its attributes. */
+/* Walks the source, and decides for each entry whether to keep, make or replace its copy. */
 #include "tools/import/import.h"
 
 #include "tools/cli/interrupt.h"
 #include "tools/cli/memory.h"
-#include "tools/cli/report.h"
+#include "tools/import/original.h"
+#include "tools/import/surplus.h"
 #include "tools/tree/inodes.h"
 #include "tools/tree/path.h"
-#include "tools/tree/walk.h"
-#include "tools/tree/xattrs.h"
 
 #include <errno.h>
-#include <limits.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+/* The copy of a directory that the walk is in. In a dry run, a new one holds nothing. */
+struct dir {
+    struct held held;
+    bool is_new;
+};
+
+/* The copy of a file that has several names. In a dry run, a new one has the number 0. */
+struct first_name {
+    uint64_t ino;
+    char *path;
+};
+
 struct import {
-    struct store *store;
-    struct mover *mover;
-    bool overwrite, complete;
-    struct id_list dirs; /* in the store, for each directory that the walk is in, by depth */
-    struct inodes links; /* the store's inode for each file that has several names */
+    struct import_job *job;
+    struct sink *sink;
+    struct LIST_OF(struct dir) dirs;
+    struct inodes links; /* for each file with several names, its place in `firsts`, from 1 */
+    struct LIST_OF(struct first_name) firsts;
+    struct map taken; /* inodes of the store that have several names, and stand for some file */
 };
 
-/* The entry being imported. */
-struct source {
-    const struct walk_item *item;
-    struct stat st;
-    int fd; /* of a regular file or a directory, or -1 */
-    char target[STORE_TARGET_MAX + 1];
-    uint64_t dir; /* where it goes */
-    uint64_t ino; /* in the store, once it is there under any name */
-};
-
-static int open_source(struct source *source)
+static const struct held *parent_of(const struct import *import, const struct original *original)
 {
-    const struct walk_item *item = source->item;
+    return &import->dirs.items[original->item->depth - 1].held;
+}
 
-    if (S_ISLNK(item->st.st_mode)) {
-        ssize_t length = readlinkat(item->parent_fd, item->name, source->target, STORE_TARGET_MAX);
+/* Holds what the store has under the original's name, if anything. */
+static int find_old(struct import *import, const struct original *original, struct held *old)
+{
+    const struct held *dir = parent_of(import, original);
 
-        return length < 0 ? -errno : 0;
-    }
-    if (!S_ISREG(item->st.st_mode))
+    *old = NOTHING_HELD;
+    if (!dir->st.st_ino)
         return 0;
-    source->fd = walk_open(item);
-    if (source->fd < 0)
-        return source->fd;
-    if (fstat(source->fd, &source->st) != 0)
-        return -errno;
-    return S_ISREG(source->st.st_mode) ? 0 : fail(ESTALE, "it was replaced during the import");
+
+    int result = import->sink->calls->lookup(import->sink, dir, original->item->name, old);
+
+    return result == -ENOENT ? 0 : result;
 }
 
-static void copy_xattrs(struct import *import, const struct source *source)
+static int make(struct import *import, const struct original *original, const char *name,
+                struct held *made)
 {
-    const struct walk_item *item = source->item;
-    struct xattr_holder from = {.fd = source->fd};
-    char *through = NULL;
-
-    if (source->fd < 0) {
-        through = path_through(item->parent_fd, item->name);
-        from.path = strlen(item->path) < PATH_MAX ? item->path : through;
-    }
-    import->complete &= xattrs_copy(
-        &from, &(struct xattr_holder){.store = import->store, .ino = source->ino}, item->path);
-    free(through);
-}
-
-static int copy_attributes(struct import *import, const struct source *source)
-{
-    unsigned which = STORE_SET_UID | STORE_SET_GID | STORE_SET_ATIME | STORE_SET_MTIME |
-                     (S_ISLNK(source->st.st_mode) ? 0 : STORE_SET_MODE) |
-                     (S_ISREG(source->st.st_mode) ? STORE_SET_SIZE : 0);
-
-    copy_xattrs(import, source);
-    return store_setattr(import->store, source->ino, &source->st, which, NULL);
-}
-
-static int make(struct import *import, struct source *source, const char *name)
-{
-    const struct stat *st = &source->st;
+    const struct stat *st = &original->st;
     struct store_node node = {.mode = st->st_mode,
                               .uid = st->st_uid,
                               .gid = st->st_gid,
                               .rdev = st->st_rdev,
-                              .target = S_ISLNK(st->st_mode) ? source->target : NULL};
-    struct stat made;
-    int result = store_make(import->store, source->dir, name, &node, &made);
+                              .target = S_ISLNK(st->st_mode) ? original->target : NULL};
 
-    if (result == 0)
-        source->ino = made.st_ino;
-    return result;
+    return import->sink->calls->make(import->sink, parent_of(import, original), name, &node, made);
+}
+
+static int remove_name(struct import *import, const struct original *original, const char *name,
+                       mode_t mode)
+{
+    return import->sink->calls->remove(import->sink, parent_of(import, original), name,
+                                       S_ISDIR(mode));
 }
 
 /* Takes back a name that was just made, and keeps the cause of `result`. */
-static int undo(struct import *import, struct source *source, const char *name, int result)
+static int undo(struct import *import, const struct original *original, const char *name,
+                int result)
 {
     char *cause = xstrdup(fail_cause(result));
-    bool removed = store_unlink(import->store, source->dir, name) == 0;
+    bool removed = remove_name(import, original, name, S_IFREG) == 0;
 
     result = fail(-result, "%s%s", cause, removed ? "" : "; a part of it may be left in the store");
     free(cause);
     return result;
 }
 
-/* Anything but a directory, whole or not at all. */
-static int create(struct import *import, struct source *source, const char *name)
+/* Anything but a directory, whole or not at all. If `copy` holds a file, that gains the name. */
+static int create(struct import *import, const struct original *original, const char *name,
+                  struct held *copy)
 {
-    struct stat linked;
+    if (copy->st.st_ino)
+        return import->sink->calls->link(import->sink, copy, parent_of(import, original), name);
 
-    if (source->ino)
-        return store_link(import->store, source->ino, source->dir, name, &linked);
-
-    int result = make(import, source, name);
+    int result = make(import, original, name, copy);
 
     if (result < 0)
         return result;
-    if (S_ISREG(source->st.st_mode))
-        result = content_copy(import->mover, source->fd, &source->st, source->ino);
+    if (S_ISREG(original->st.st_mode))
+        result = content_copy(&import->job->mover, original->fd, &original->st, copy);
     if (result == 0)
-        result = copy_attributes(import, source);
-    return result < 0 ? undo(import, source, name, result) : 0;
+        result = original_give_attributes(import->job, original, copy);
+    return result < 0 ? undo(import, original, name, result) : 0;
+}
+
+/* Only a mirror takes away a directory's entries. */
+static int clear_directory(struct import *import, const struct original *original,
+                           const struct held *old)
+{
+    struct listing listing = {0};
+
+    if (import->job->mirror)
+        return surplus_remove(import->job, old, original->path, NULL) ? 0 : -ENOTEMPTY;
+
+    int result = import->sink->calls->list(import->sink, old, &listing);
+
+    if (result == 0 && listing.count > 0)
+        result = -ENOTEMPTY;
+    listing_free(&listing);
+    return result;
 }
 
 /* The old entry stays until the new one is complete. */
-static int replace(struct import *import, struct source *source, const struct stat *old)
+static int replace(struct import *import, const struct original *original, const struct held *old,
+                   struct held *copy)
 {
-    const char *wanted = source->item->name;
+    const char *name = original->item->name;
+    bool was_directory = S_ISDIR(old->st.st_mode);
     char spare[SPARE_NAME_SIZE];
 
+    if (import->job->dry_run)
+        return was_directory ? clear_directory(import, original, old) : 0;
     path_spare_name(spare);
 
-    int result = create(import, source, spare);
+    int result = create(import, original, spare, copy);
 
     if (result < 0)
         return result;
-    if (S_ISDIR(old->st_mode))
-        result = store_rmdir(import->store, source->dir, wanted);
+    if (was_directory && (result = clear_directory(import, original, old)) == 0)
+        result = remove_name(import, original, name, S_IFDIR);
     if (result == 0)
-        result = store_rename(import->store, source->dir, spare, source->dir, wanted, 0);
-    return result < 0 ? undo(import, source, spare, result) : 0;
+        result =
+            import->sink->calls->rename(import->sink, parent_of(import, original), spare, name);
+    return result < 0 ? undo(import, original, spare, result) : 0;
 }
 
-static bool has_same_content(struct import *import, const struct source *source,
-                             const struct stat *old)
+static int update_attributes(struct import *import, const struct original *original,
+                             struct held *copy)
 {
-    const struct stat *st = &source->st;
-    char target[STORE_TARGET_MAX + 1];
+    struct import_job *job = import->job;
 
-    if ((old->st_mode & S_IFMT) != (st->st_mode & S_IFMT))
-        return false;
-    if (S_ISREG(st->st_mode))
-        return old->st_size == st->st_size &&
-               content_matches(import->mover, source->fd, st, old->st_ino);
-    if (S_ISLNK(st->st_mode))
-        return store_readlink(import->store, old->st_ino, target) == 0 &&
-               strcmp(target, source->target) == 0;
-    return old->st_rdev == st->st_rdev;
+    if (original_has_attributes_of(job, original, copy))
+        return 0;
+
+    int result = job->dry_run ? 0 : original_give_attributes(job, original, copy);
+
+    if (result == 0)
+        job_note(job, IMPORT_CHANGED, original->path, original->st.st_mode);
+    return result;
 }
 
 static int refuse_to_replace(void)
@@ -165,130 +163,190 @@ static int refuse_to_replace(void)
     return fail(EEXIST, "the store has something else of this name; --overwrite replaces it");
 }
 
-static int place_file(struct import *import, struct source *source)
+/*
+ * Whether an inode with the right content can stand for the original. Its other names would share
+ * the new attributes, which does no harm only if a mirror goes on to set each of those right.
+ */
+static bool take_over(struct import *import, const struct original *original,
+                      const struct held *old)
 {
-    struct stat old;
-    int result = store_lookup(import->store, source->dir, source->item->name, &old);
+    if (!import->job->mirror && old->st.st_nlink > original->st.st_nlink)
+        return false;
+    if (map_find(&import->taken, old->st.st_ino))
+        return false;
+    if (old->st.st_nlink > 1)
+        (void)xmap_add(&import->taken, old->st.st_ino);
+    return true;
+}
 
-    if (result < 0)
-        return result == -ENOENT ? create(import, source, source->item->name) : result;
-    if (old.st_ino == source->ino)
+/* `first` is NULL unless the file came before by another name. `copy` then holds the result. */
+static int place_file(struct import *import, struct original *original,
+                      const struct first_name *first, struct held *old, struct held *copy)
+{
+    struct import_job *job = import->job;
+    bool exists = old->st.st_ino != 0;
+
+    if (first && exists && old->st.st_ino == first->ino)
         return 0;
 
-    bool same = has_same_content(import, source, &old);
+    int same = exists ? original_has_content_of(job, original, old) : false;
 
-    /* An inode with more names than the source's would pass the new attributes on to the others. */
-    if (same && !source->ino && old.st_nlink <= source->st.st_nlink) {
-        source->ino = old.st_ino;
-        return copy_attributes(import, source);
+    if (same < 0)
+        return same;
+    if (same && !first && take_over(import, original, old)) {
+        *copy = *old;
+        *old = NOTHING_HELD;
+        return update_attributes(import, original, copy);
     }
     if (interrupted())
         return -EINTR;
-    return same || import->overwrite ? replace(import, source, &old) : refuse_to_replace();
-}
+    if (exists && !same && !job->overwrite)
+        return refuse_to_replace();
 
-static bool has_changed(const struct source *source)
-{
-    const struct stat *before = &source->st;
-    struct stat now;
+    int result = first ? 0 : original_open(original);
 
-    return fstat(source->fd, &now) != 0 || now.st_size != before->st_size ||
-           now.st_mtim.tv_sec != before->st_mtim.tv_sec ||
-           now.st_mtim.tv_nsec != before->st_mtim.tv_nsec;
-}
-
-static int import_file(struct import *import, struct source *source)
-{
-    const struct stat *st = &source->st;
-    uint64_t *known = NULL;
-    int result = open_source(source);
-
-    if (result < 0)
-        return result;
-    if (st->st_nlink > 1) {
-        known = inodes_at(&import->links, st);
-        source->ino = *known;
-    }
-    result = place_file(import, source);
-    if (result < 0)
-        return result;
-    if (known)
-        *known = source->ino;
-    if (source->fd >= 0 && has_changed(source))
-        return fail(ESTALE, "it changed while it was being read; the copy may be inconsistent");
-    return 0;
-}
-
-static int enter_directory(struct import *import, struct source *source)
-{
-    const char *name = source->item->name;
-    struct stat old;
-    int result = store_lookup(import->store, source->dir, name, &old);
-
-    if (result == 0 && S_ISDIR(old.st_mode)) {
-        source->ino = old.st_ino;
-        return 0;
-    }
+    if (first && !job->dry_run)
+        result = import->sink->calls->reach(import->sink, first->ino, first->path, copy);
+    if (result == 0 && exists)
+        result = replace(import, original, old, copy);
+    else if (result == 0 && !job->dry_run)
+        result = create(import, original, original->item->name, copy);
     if (result == 0)
-        result = import->overwrite ? store_unlink(import->store, source->dir, name)
-                                   : refuse_to_replace();
-    return result == 0 || result == -ENOENT ? make(import, source, name) : result;
-}
-
-/* Only now, since making entries changes its time, and they would inherit its default ACL. */
-static int leave_directory(struct import *import, struct source *source)
-{
-    source->fd = walk_open(source->item);
-    source->ino = import->dirs.items[source->item->depth];
-    return copy_attributes(import, source);
-}
-
-static int import_item(struct import *import, const struct walk_item *item)
-{
-    struct source source = {.item = item, .st = item->st, .fd = -1};
-    int result = 0;
-
-    XRESERVE(&import->dirs, item->depth + 1);
-    source.dir = item->depth ? import->dirs.items[item->depth - 1] : 0;
-    if (item->leaving) {
-        result = leave_directory(import, &source);
-    } else if (item->depth == 0) {
-        import->dirs.items[0] = STORE_ROOT;
-        result = S_ISDIR(item->st.st_mode) ? 0 : -ENOTDIR;
-    } else if (S_ISDIR(item->st.st_mode)) {
-        result = enter_directory(import, &source);
-        import->dirs.items[item->depth] = source.ino;
-    } else {
-        result = import_file(import, &source);
-    }
-    if (source.fd >= 0)
-        close(source.fd);
+        job_note(job, exists ? IMPORT_CHANGED : IMPORT_ADDED, original->path, S_IFREG);
     return result;
 }
 
-bool import_tree(struct mover *mover, const char *source, bool overwrite)
+static int import_file(struct import *import, struct original *original)
 {
-    struct import import = {mover->store, mover, overwrite, .complete = true};
-    struct walk *walk = walk_disk(source, false);
+    uint64_t *place = original->st.st_nlink > 1 ? inodes_at(&import->links, &original->st) : NULL;
+    const struct first_name *first = place && *place ? &import->firsts.items[*place - 1] : NULL;
+    struct held copy = NOTHING_HELD;
+    struct held old;
+    int result = find_old(import, original, &old);
 
-    for (const struct walk_item *item; (item = walk_next(walk));) {
-        fail_clear();
-
-        int result = import_item(&import, item);
-
-        if (result >= 0)
-            continue;
-        import.complete = false;
-        walk_skip(walk);
-        if (result != -EINTR)
-            report_failure(item->path, result);
-        if (takes_no_more(result)) {
-            report("stopped, since the store takes no more");
-            break;
-        }
+    if (result == 0)
+        result = place_file(import, original, first, &old, &copy);
+    if (result == 0 && place && !first) {
+        XPUSH(&import->firsts, (struct first_name){copy.st.st_ino, xstrdup(original->path)});
+        *place = import->firsts.count;
     }
-    import.complete &= walk_end(walk);
-    inodes_free(&import.links);
+    sink_release(&old);
+    sink_release(&copy);
+    if (result == 0 && original_has_changed(original))
+        return fail(ESTALE, "it changed while it was being read; the copy may be inconsistent");
+    return result;
+}
+
+/* `dir->held` holds what is in the way, if anything. */
+static int make_directory(struct import *import, const struct original *original, struct dir *dir)
+{
+    struct import_job *job = import->job;
+    const char *name = original->item->name;
+    bool exists = dir->held.st.st_ino != 0;
+    int result = exists && !job->overwrite ? refuse_to_replace() : 0;
+
+    sink_release(&dir->held);
+    dir->is_new = true;
+    if (result == 0 && exists && !job->dry_run)
+        result = remove_name(import, original, name, S_IFREG);
+    if (result == 0 && !job->dry_run)
+        result = make(import, original, name, &dir->held);
+    if (result == 0)
+        job_note(job, exists ? IMPORT_CHANGED : IMPORT_ADDED, original->path, S_IFDIR);
+    return result;
+}
+
+static int enter_directory(struct import *import, const struct original *original)
+{
+    struct dir dir = {.held = NOTHING_HELD};
+    int result;
+
+    if (original->item->depth == 0)
+        result = import->sink->calls->reach(import->sink, STORE_ROOT, "/", &dir.held);
+    else if ((result = find_old(import, original, &dir.held)) == 0 && !S_ISDIR(dir.held.st.st_mode))
+        result = make_directory(import, original, &dir);
+    if (result < 0)
+        sink_release(&dir.held);
+    else
+        XPUSH(&import->dirs, dir);
+    return result;
+}
+
+/* Attributes come only now, since making entries changes its time, and they would inherit ACLs. */
+static int finish_directory(struct import *import, struct original *original, struct dir *dir)
+{
+    struct import_job *job = import->job;
+
+    original->fd = walk_open(original->item);
+    if (dir->is_new)
+        return job->dry_run ? 0 : original_give_attributes(job, original, &dir->held);
+    if (job->mirror && original->item->entries)
+        (void)surplus_remove(job, &dir->held, original->path, original->item->entries);
+
+    /* It counts as changed if it differed at first, not if the work in it has changed its time. */
+    bool differed = !original_has_attributes_of(job, original, &dir->held);
+    int result = 0;
+
+    if (!job->dry_run && (result = import->sink->calls->refresh(import->sink, &dir->held)) == 0 &&
+        !original_has_attributes_of(job, original, &dir->held))
+        result = original_give_attributes(job, original, &dir->held);
+    if (result == 0 && differed && original->item->depth > 0)
+        job_note(job, IMPORT_CHANGED, original->path, S_IFDIR);
+    return result;
+}
+
+static int leave_directory(struct import *import, struct original *original)
+{
+    struct dir *dir = &import->dirs.items[--import->dirs.count];
+    int result = dir->held.st.st_ino ? finish_directory(import, original, dir) : 0;
+
+    sink_release(&dir->held);
+    return result;
+}
+
+/* Returns whether to go on below it. */
+static bool import_item(struct import *import, const struct walk_item *item)
+{
+    struct import_job *job = import->job;
+    struct original original = {.item = item, .st = item->st, .fd = -1};
+    bool is_directory = S_ISDIR(item->st.st_mode);
+    int result = 0;
+
+    original.path = path_normalise(item->path + strlen(job->source));
+
+    bool excluded = item->depth > 0 && excludes_match(&job->excludes, original.path, is_directory);
+
+    fail_clear();
+    if (item->leaving)
+        result = leave_directory(import, &original);
+    else if (!excluded && is_directory)
+        result = enter_directory(import, &original);
+    else if (!excluded)
+        result = item->depth ? import_file(import, &original) : -ENOTDIR;
+    if (result < 0)
+        job_fail(job, item->path, result);
+    if (original.fd >= 0)
+        close(original.fd);
+    free(original.path);
+    return result == 0 && !excluded;
+}
+
+void import_tree(struct import_job *job)
+{
+    struct import import = {.job = job, .sink = &job->sink};
+    struct walk *walk = walk_disk(job->source, false);
+
+    XRESERVE(&import.dirs, 1);
+    for (const struct walk_item *item; !job_must_stop(job) && (item = walk_next(walk));)
+        if (!import_item(&import, item))
+            walk_skip(walk);
+    job->failed |= !walk_end(walk);
+    for (size_t i = 0; i < import.dirs.count; i++)
+        sink_release(&import.dirs.items[i].held);
+    for (size_t i = 0; i < import.firsts.count; i++)
+        free(import.firsts.items[i].path);
     LIST_FREE(&import.dirs);
-    return import.complete && !interrupted();
+    LIST_FREE(&import.firsts);
+    inodes_free(&import.links);
+    map_clear(&import.taken);
 }

@@ -2,13 +2,12 @@
 #ifndef IMPORT_IMPORT_H
 #define IMPORT_IMPORT_H
 
-#include "tools/import/content.h"
+#include "tools/import/job.h"
 
 /*
- * Reports what it cannot copy and goes on, unless the store takes no more or interrupted(); then
- * it returns false. It leaves no file half copied. An entry that the store already has is kept if
- * its content is the same, and is otherwise replaced only with `overwrite`.
+ * Reports what it cannot copy and goes on, until job_must_stop. It leaves no file half copied, and
+ * does not touch an entry that is already as it should be.
  */
-bool import_tree(struct mover *mover, const char *source, bool overwrite);
+void import_tree(struct import_job *job);
 
 #endif

@@ -27,9 +27,10 @@ struct meter {
 
 static void show_progress(const struct meter *meter)
 {
-    struct store_info info;
+    struct store *store = meter->mover->sink->store;
+    struct store_info info = {0};
 
-    if (meter->total && store_info(meter->mover->store, &info) == 0) {
+    if (meter->total && (!store || store_info(store, &info) == 0)) {
         uint64_t done = meter->mover->done;
 
         progress_update(done - MIN(done, info.backlog_bytes), meter->total);

@@ -26,21 +26,31 @@ static bool is_plain_name(const char *name)
     return *name && !strchr(name, '/') && strcmp(name, ".") != 0 && strcmp(name, "..") != 0;
 }
 
-static bool take_entry(void *context, const char *name, const struct stat *st, uint64_t cookie)
+static bool take_name(void *context, const char *name, const struct stat *st, uint64_t cookie)
 {
     struct entry *entry = add_entry(context, name);
 
     (void)cookie;
     entry->st = *st;
-    if (st->st_nlink == 0 || st->st_size < 0 || !is_plain_name(name))
+    if (!is_plain_name(name))
         entry->error = -EUCLEAN;
     return true;
 }
 
+int listing_read_store_names(struct listing *listing, struct store *store, uint64_t dir)
+{
+    int result = store_list(store, dir, 0, 0, take_name, listing);
+
+    return result < 0 ? result : 0;
+}
+
 int listing_read_store(struct listing *listing, struct store *store, uint64_t dir)
 {
-    int result = store_list(store, dir, 0, STORE_LIST_ATTRIBUTES, take_entry, listing);
+    int result = store_list(store, dir, 0, STORE_LIST_ATTRIBUTES, take_name, listing);
 
+    for (size_t i = 0; i < listing->count; i++)
+        if (listing->items[i].st.st_nlink == 0 || listing->items[i].st.st_size < 0)
+            listing->items[i].error = -EUCLEAN;
     return result < 0 ? result : 0;
 }
 
@@ -70,6 +80,12 @@ int listing_read_disk(struct listing *listing, int dir_fd)
     if (copy >= 0)
         close(copy);
     return result;
+}
+
+void listing_sort(struct listing *listing, listing_order *order)
+{
+    if (order && listing->count > 1)
+        qsort(listing->items, listing->count, sizeof *listing->items, order);
 }
 
 void listing_free(struct listing *listing)

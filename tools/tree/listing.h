@@ -26,6 +26,10 @@ listing_order listing_by_name;
 int listing_read_store(struct listing *listing, struct store *store, uint64_t dir);
 int listing_read_disk(struct listing *listing, int dir_fd);
 
+/* Quicker than listing_read_store: of each `st`, it fills in only the number and the type. */
+int listing_read_store_names(struct listing *listing, struct store *store, uint64_t dir);
+
+void listing_sort(struct listing *listing, listing_order *order);
 void listing_free(struct listing *listing);
 
 #endif

@@ -71,9 +71,17 @@ bool path_is_within(const char *path, const char *dir)
     return within;
 }
 
+struct fd_path path_of_fd(int fd)
+{
+    struct fd_path path;
+
+    (void)snprintf(path.text, sizeof path.text, "/proc/self/fd/%d", fd);
+    return path;
+}
+
 char *path_through(int dir_fd, const char *name)
 {
-    return dir_fd == AT_FDCWD ? xstrdup(name) : xprintf("/proc/self/fd/%d/%s", dir_fd, name);
+    return dir_fd == AT_FDCWD ? xstrdup(name) : path_join(path_of_fd(dir_fd).text, name);
 }
 
 void path_spare_name(char name[SPARE_NAME_SIZE])

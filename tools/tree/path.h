@@ -15,6 +15,13 @@ bool path_is_within(const char *path, const char *dir);
 /* Reaches `name` in an open directory, for the system calls that take only a path. */
 char *path_through(int dir_fd, const char *name);
 
+/* The same for what a descriptor stands for, if the call follows symlinks. */
+struct fd_path {
+    char text[32];
+};
+
+struct fd_path path_of_fd(int fd);
+
 #define SPARE_NAME_SIZE 32
 
 /* A name that nothing else has, for a file until it is complete. */

@@ -21,6 +21,7 @@ struct level {
     size_t path_length;
     struct listing listing;
     size_t next;
+    bool unread; /* in part, or at all */
     int fd;
 };
 
@@ -33,6 +34,7 @@ struct walk {
     char *start;
     struct LIST_OF(char) path;
     struct walk_item item;
+    struct listing left; /* of the directory that was left last */
     struct LIST_OF(struct level) levels;
     struct map entered;
     bool shows_progress;
@@ -143,20 +145,22 @@ static void enter(struct walk *walk)
     }
     if (result < 0)
         pass_over(walk, result);
-    if (walk->order && listing->count)
-        qsort(listing->items, listing->count, sizeof *listing->items, walk->order);
+    level->unread = result < 0;
+    listing_sort(listing, walk->order);
 }
 
 static void leave(struct walk *walk)
 {
     struct level *level = &walk->levels.items[--walk->levels.count];
 
-    listing_free(&level->listing);
+    listing_free(&walk->left);
+    walk->left = level->listing;
     if (level->fd >= 0)
         close(level->fd);
     set_path(walk, level->path_length, "");
     walk->item = level->item;
     walk->item.leaving = true;
+    walk->item.entries = level->unread ? NULL : &walk->left;
 }
 
 /* A store has one name for each directory. On disk, bind mounts may give more. */
@@ -189,6 +193,7 @@ static bool step(struct walk *walk)
     if (entry->error == -EUCLEAN && walk->store) {
         pass_over(walk, fail(EUCLEAN, "this entry is damaged; 'bwtfs fsck' tells more"));
     } else if (entry->error) {
+        level->unread |= entry->error != -ENOENT;
         pass_over(walk, entry->error);
     } else if (S_ISDIR(entry->st.st_mode) && comes_again(walk, &entry->st)) {
         pass_over(walk, fail(ELOOP, "this directory has already been entered by another name"));
@@ -237,6 +242,7 @@ bool walk_end(struct walk *walk)
         progress_end();
     while (walk->levels.count)
         leave(walk);
+    listing_free(&walk->left);
     map_clear(&walk->entered);
     LIST_FREE(&walk->levels);
     LIST_FREE(&walk->path);

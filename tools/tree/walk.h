@@ -17,6 +17,9 @@ struct walk_item {
     size_t depth;  /* 0 for the start */
     bool leaving;  /* a directory's second visit, after its entries */
     int parent_fd; /* on disk: where `name` is found */
+
+    /* On leaving: all the directory's entries, or NULL if it could not be read in full. */
+    struct listing *entries;
 };
 
 /* With no `order`, entries come as they are packed. */
