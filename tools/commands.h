@@ -12,4 +12,7 @@ extern const struct command cmd_compress, cmd_decompress, cmd_transform, cmd_exp
 /* The whole program when mount(8) runs it as mount.bwtfs or mount.fuse.bwtfs. */
 int mount_helper_main(int argc, char **argv);
 
+/* The same when umount(8) runs it as umount.fuse.bwtfs. */
+int umount_helper_main(int argc, char **argv);
+
 #endif

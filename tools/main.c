@@ -104,6 +104,8 @@ int main(int argc, char **argv)
     output_start();
     if (is_either(program_invocation_short_name, "mount.bwtfs", "mount.fuse.bwtfs"))
         return mount_helper_main(argc, argv);
+    if (strcmp(program_invocation_short_name, "umount.fuse.bwtfs") == 0)
+        return umount_helper_main(argc, argv);
 
     if (argc < 2)
         status = report_usage("no command given");

@@ -63,4 +63,5 @@ tools_sources = files(
   'tree/source.c',
   'tree/walk.c',
   'tree/xattrs.c',
+  'unmounting.c',
 )

@@ -2,6 +2,7 @@
 #include "tools/mounting.h"
 
 #include "fs/mount/control.h"
+#include "fs/mount/remount.h"
 #include "tools/cli/exit.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/open.h"
@@ -23,7 +24,7 @@
 #define READY_FD 3
 
 static atomic_bool logs_to_syslog;
-static int terminal_priority = LOG_WARNING;
+static int terminal_priority = LOG_NOTICE;
 
 /* ---- Options ---- */
 
@@ -43,9 +44,13 @@ static int refuse_unknown(const char *item)
     return result;
 }
 
-static int apply_options(struct daemon_config *config, char *list, bool sloppy)
+/* `config` may then point into `*list`, which the caller frees. */
+static int apply_options(struct daemon_config *config, const struct args *args, bool sloppy,
+                         char **list)
 {
-    for (const char *item; (item = settings_next(&list));) {
+    char *rest = *list = args_joined(args, "options");
+
+    for (const char *item; (item = settings_next(&rest));) {
         int known = settings_apply(&config->settings, item);
 
         if (known == 0)
@@ -146,15 +151,83 @@ static int serve_in_background(const struct daemon_config *config)
 
 /* ---- Mounting ---- */
 
-static int remount(const char *dir, const struct mount_options *options, bool fake)
+static int learn_current(const char *dir, struct daemon_config *current)
 {
+    struct store_info info;
+    int result = control_info(dir, &info, NULL);
+
+    if (result < 0)
+        return result;
+    current->settings = (struct store_options){.recipe = info.recipe,
+                                               .chunk_size = info.chunk_size,
+                                               .cache_size = info.cache_size,
+                                               .backlog_size = info.backlog_size,
+                                               .threads = info.threads};
+    return remount_current(dir, &current->options);
+}
+
+/* Not an error, since mount(8) repeats the options of fstab, which may have been edited. */
+static void warn_of_fixed_options(const struct daemon_config *current,
+                                  const struct daemon_config *wanted)
+{
+    const struct store_options *now = &current->settings;
+    const struct store_options *then = &wanted->settings;
+    unsigned changed = current->options.flags ^ wanted->options.flags;
+    char recipes[2][BWC_RECIPE_TEXT_MAX];
+
+    bwc_recipe_format(&now->recipe, recipes[0]);
+    bwc_recipe_format(&then->recipe, recipes[1]);
+    const struct {
+        const char *name;
+        bool differs;
+    } fixed[] = {
+        {"the level or recipe",
+         now->recipe.level != then->recipe.level || strcmp(recipes[0], recipes[1]) != 0},
+        {"chunk_size", now->chunk_size != then->chunk_size},
+        {"cache_size", now->cache_size != then->cache_size},
+        {"backlog_size", now->backlog_size != then->backlog_size},
+        {"threads", now->threads != then->threads},
+        {"max_read", current->options.max_read != wanted->options.max_read},
+        /* The mount table shows allow_root as allow_other. */
+        {"allow_other",
+         changed & MOUNT_ALLOW_OTHER && !(current->options.flags & MOUNT_ALLOW_ROOT)},
+        {"allow_root", changed & MOUNT_ALLOW_ROOT},
+        {"auto_unmount", changed & MOUNT_AUTO_UNMOUNT},
+        {"check_opens", changed & MOUNT_CHECK_OPENS},
+        {"debug", changed & MOUNT_DEBUG},
+    };
+
+    for (size_t i = 0; i < sizeof fixed / sizeof fixed[0]; i++)
+        if (fixed[i].differs)
+            report("%s stays as it is; to change it, unmount and mount again", fixed[i].name);
+}
+
+/* Applies the options again, this time over those that the mount has. */
+static int remount(const struct args *args, const struct mounting *how)
+{
+    const char *dir = args->operands[1];
+    struct daemon_config current = {0};
     struct mount_entry mount;
+    char *list = NULL;
     int result = mount_find_dir(dir, &mount);
 
     if (result == 0)
         return report_error("no store is mounted at %s", dir);
-    if (result > 0 && !fake)
-        result = control_remount(mount.dir, options);
+    if (result < 0 || (result = learn_current(mount.dir, &current)) < 0)
+        return report_failure(NULL, result);
+
+    struct daemon_config wanted = current;
+    /* mount(8) turns a flag off by leaving it out. As in the kernel, access times stay. */
+    if (how->whole_list)
+        wanted.options.flags =
+            (wanted.options.flags & ~(unsigned)(MOUNT_KERNEL_FLAGS | MOUNT_NO_DIRATIME)) |
+            how->options.flags;
+    result = apply_options(&wanted, args, how->sloppy, &list);
+    if (result == 0)
+        warn_of_fixed_options(&current, &wanted);
+    if (result == 0 && !how->fake)
+        result = remount_apply(mount.dir, &wanted.options);
+    free(list);
     return result < 0 ? report_failure(NULL, result) : STATUS_OK;
 }
 
@@ -183,16 +256,16 @@ static int mount_anew(struct daemon_config *config, const char *store, const cha
 int mounting_run(const struct args *args, const struct mounting *how)
 {
     struct daemon_config config = {.options = how->options};
-    char *list = args_joined(args, "options");
+    char *list = NULL;
     int status;
 
     store_default_options(&config.settings);
 
-    int result = apply_options(&config, list, how->sloppy);
+    int result = apply_options(&config, args, how->sloppy, &list);
     if (result < 0)
         status = report_usage("%s", fail_cause(result));
     else if (config.options.flags & MOUNT_REMOUNT)
-        status = remount(args->operands[1], &config.options, how->fake);
+        status = remount(args, how);
     else
         status = mount_anew(&config, args->operands[0], args->operands[1], how);
     free(list);

@@ -8,8 +8,9 @@
 struct mounting {
     struct mount_options options; /* may be given defaults beforehand */
     bool foreground;
-    bool sloppy; /* pass over unknown options */
-    bool fake;   /* check the input, and stop there */
+    bool sloppy;     /* pass over unknown options */
+    bool whole_list; /* a remount names every flag that is to hold, as mount(8) does */
+    bool fake;       /* check the input, and stop there */
 };
 
 /*

@@ -3,10 +3,14 @@
 #include "fs/mount/session.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #define ACCESS_ACL "system.posix_acl_access"
 #define DEFAULT_ACL "system.posix_acl_default"
+#define CAPABILITIES "security.capability"
 #define TRUSTED "trusted."
 
 static void reply_attributes(fuse_req_t request, int result, const struct stat *st)
@@ -63,10 +67,32 @@ static void on_readlink(fuse_req_t request, fuse_ino_t ino)
         fuse_reply_readlink(request, target);
 }
 
+/*
+ * Given an absolute path, umount(8) takes the filesystem's type from statfs, which says only
+ * "fuse", and so it misses umount.fuse.bwtfs and does not wait for the daemon. Where statfs fails,
+ * it reads the mount table instead. It makes no other use of the call.
+ */
+static bool comes_from_umount(fuse_req_t request)
+{
+    char path[32];
+    char name[16] = "";
+
+    (void)snprintf(path, sizeof path, "/proc/%d/comm", fuse_req_ctx(request)->pid);
+
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+
+    bool found = read(fd, name, sizeof name - 1) > 0 && strcmp(name, "umount\n") == 0;
+    close(fd);
+    return found;
+}
+
 static void on_statfs(fuse_req_t request, fuse_ino_t ino)
 {
     struct statvfs figures;
-    int result = store_statfs(store_of(request), &figures);
+    int result =
+        comes_from_umount(request) ? -EOPNOTSUPP : store_statfs(store_of(request), &figures);
 
     (void)ino;
     if (result < 0)
@@ -159,7 +185,11 @@ static void on_removexattr(fuse_req_t request, fuse_ino_t ino, const char *name)
 {
     int result = check_namespace(name);
 
-    reply_status(request, result < 0 ? result : store_removexattr(store_of(request), ino, name));
+    if (result == 0)
+        result = store_removexattr(store_of(request), ino, name);
+    if (result == 0 && strcmp(name, CAPABILITIES) == 0)
+        privileges_note_lost_capabilities(request, ino);
+    reply_status(request, result);
 }
 
 void attributes_add_handlers(struct fuse_lowlevel_ops *ops)

@@ -124,10 +124,14 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, void *
     union message message;
     int result;
 
-    (void)ino, (void)address, (void)file, (void)flags;
+    (void)address, (void)file, (void)flags;
     while (answer->give && answer->number != number)
         answer++;
-    if (!answer->give || size != _IOC_SIZE(number) || room != size) {
+    if (!answer->give) {
+        flags_ioctl(request, ino, number, input, size, room);
+        return;
+    }
+    if (size != _IOC_SIZE(number) || room != size) {
         reply_status(request, -ENOTTY);
         return;
     }

@@ -1,6 +1,7 @@
-/* Mounts through libfuse, runs the request loop, and ends both after an unmount or a signal. */
+/* Mounts, runs the request loop, and ends both after an unmount or a signal. */
 #include "fs/mount/connection.h"
 
+#include "fs/mount/attach.h"
 #include "fs/mount/detach.h"
 #include "fs/mount/handshake.h"
 #include "fs/mount/loop.h"
@@ -15,11 +16,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mount.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <syslog.h>
 #include <unistd.h>
 
-#define DEVICE "/dev/fuse"
 #define QUIET_MS 50
 #define QUIET_ROUNDS_MAX 200
 
@@ -28,6 +30,9 @@ static struct {
     const struct session *session;
     char complaint[FAIL_TEXT_MAX]; /* libfuse's last, until requests are served */
     dev_t device;                  /* 0 until mounted */
+    int requests;                  /* where they arrive, once mounted */
+    int socket;                    /* see mount_attach; open if there are errands */
+    struct errands *errands;
     struct loop *loop;
     sem_t news; /* posted after each of the following is set */
     atomic_bool greeted, signalled, ended;
@@ -69,31 +74,35 @@ static void on_init(void *context, struct fuse_conn_info *kernel)
     announce(&connection.greeted);
 }
 
-static int check_device(void)
+static int start_errands(void)
 {
-    int fd = open(DEVICE, O_RDWR | O_CLOEXEC);
+    int ends[2];
 
-    if (fd >= 0)
-        return close(fd);
-    if (errno == EACCES || errno == EPERM)
-        return fail_errno(errno, "no permission to use the FUSE device " DEVICE);
-    if (errno == ENOENT || errno == ENODEV || errno == ENXIO)
-        return fail(ENODEV, "there is no FUSE device " DEVICE
-                            "; run 'modprobe fuse', or give the container that device");
-    return fail_errno(errno, "cannot open the FUSE device " DEVICE);
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return fail_errno(errno, "cannot make a socket");
+
+    int result = errands_start(ends[1], &connection.errands);
+    close(ends[1]);
+    if (result < 0)
+        close(ends[0]);
+    connection.socket = ends[0];
+    return result;
 }
 
-int connection_prepare(struct session *session, const char *source)
+int connection_prepare(struct session *session)
 {
     struct fuse_lowlevel_ops ops = {.init = on_init};
     char program[] = MOUNT_SUBTYPE;
-    char option[] = "-o";
-    char *argv[] = {program, option, NULL, NULL};
-    struct fuse_args args = FUSE_ARGS_INIT(3, argv);
-    int result = check_device();
+    char *argv[] = {program, NULL, NULL};
+    struct fuse_args args = FUSE_ARGS_INIT(2, argv);
+    int result = mount_open_device();
 
     (void)signal(SIGPIPE, SIG_IGN);
-    if (result < 0 || (result = mount_options_for_fuse(&session->options, source, &argv[2])) < 0)
+    if (result < 0)
+        return result;
+    close(result);
+    if ((result = start_errands()) < 0 ||
+        (result = mount_options_for_libfuse(&session->options, &argv[1])) < 0)
         return result;
     connection.session = session;
     sem_init(&connection.news, 0, 0);
@@ -105,7 +114,7 @@ int connection_prepare(struct session *session, const char *source)
     commands_add_handlers(&ops);
     session->fuse = fuse_session_new(&args, &ops, sizeof ops, session);
     fuse_opt_free_args(&args);
-    free(argv[2]);
+    free(argv[1]);
     return session->fuse ? 0 : fail(EINVAL, "cannot set up FUSE: %s", connection.complaint);
 }
 
@@ -129,21 +138,29 @@ static void catch_signals(void)
         sigaction(SIGHUP, &stop, NULL);
 }
 
-int connection_mount(struct session *session, const char *dir)
+static int detach_lazily(const void *dir)
+{
+    return mount_detach(dir, MNT_DETACH);
+}
+
+int connection_mount(struct session *session, const char *source, const char *dir)
 {
     struct mount_entry mount;
 
     catch_signals();
-    if (fuse_session_mount(session->fuse, dir) != 0)
-        return fail(EPERM, "cannot mount at %s: %s", dir,
-                    connection.complaint[0] ? connection.complaint
-                                            : FUSERMOUNT ", of the package fuse3, failed");
+
+    int fd = mount_attach(source, dir, &session->options, connection.errands, connection.socket);
+    if (fd < 0)
+        return fd;
 
     int found = mount_find_dir(dir, &mount);
     if (found <= 0) {
-        fuse_session_unmount(session->fuse);
+        close(fd);
+        if (found < 0)
+            (void)errands_run(connection.errands, detach_lazily, dir);
         return found < 0 ? found : fail(ENOENT, "the mount at %s has vanished", dir);
     }
+    connection.requests = fd;
     connection.device = mount.device;
     return 0;
 }
@@ -164,7 +181,7 @@ static int stop_loop(void)
 
 int connection_start(struct session *session)
 {
-    int result = handshake_prepare(session);
+    int result = handshake_prepare(session, connection.requests);
 
     if (result < 0)
         return result;
@@ -189,20 +206,20 @@ static bool find_own_mount(struct mount_entry *mount)
            mount_find_dir(mount->dir, &top) > 0 && top.device == connection.device;
 }
 
-/*
- * Has the kernel hand over what programs have changed through memory mappings. A child asks for
- * it: a daemon that was killed while it waited for its own filesystem could never exit.
- */
-static void collect_mapped_pages(const struct session *session, const char *dir)
+/* A daemon that was killed while it waited for its own filesystem could never exit. */
+static int sync_in_child(const void *dir)
 {
     pid_t child = fork();
 
-    if (child == 0) {
-        closefrom(0);
+    if (child == 0)
         _exit(syncfs(open(dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) != 0);
-    }
-    if (child > 0)
-        (void)TEMP_FAILURE_RETRY(waitpid(child, NULL, 0));
+    return child > 0 && TEMP_FAILURE_RETRY(waitpid(child, NULL, 0)) == child ? 0 : -errno;
+}
+
+/* Has the kernel hand over what programs have changed through memory mappings. */
+static void collect_mapped_pages(const struct session *session, const char *dir)
+{
+    (void)errands_run(connection.errands, sync_in_child, dir);
 
     /* syncfs starts these writes without waiting for them. */
     for (int round = 0; round < QUIET_ROUNDS_MAX; round++) {
@@ -228,36 +245,24 @@ int connection_wait(struct session *session)
     return stop_loop();
 }
 
-/*
- * Ends the connection by putting a broken pipe in its place. libfuse takes that for a filesystem
- * that is unmounted already; otherwise it would unmount whatever is at the original path by now.
- */
-static void sever(struct fuse_session *fuse)
-{
-    int ends[2];
-
-    if (pipe2(ends, O_CLOEXEC) != 0)
-        return;
-    close(ends[0]);
-    if (dup3(ends[1], fuse_session_fd(fuse), O_CLOEXEC) >= 0)
-        fuse_session_unmount(fuse);
-    close(ends[1]);
-}
-
 void connection_close(struct session *session)
 {
+    struct pollfd ended = {.fd = connection.requests};
     struct mount_entry mount;
+    /* Once the kernel has ended the connection, its device number may be another mount's. */
+    bool mounted = connection.device && poll(&ended, 1, 0) == 0 && find_own_mount(&mount);
 
-    if (connection.device) {
-        /* Once the kernel has ended the connection, its device number may be another mount's. */
-        struct pollfd ended = {.fd = fuse_session_fd(session->fuse)};
-        bool mounted = poll(&ended, 1, 0) == 0 && find_own_mount(&mount);
-
-        sever(session->fuse);
-        int result = mounted ? mount_detach(mount.dir, true) : 0;
-        if (result < 0)
-            session->log(NULL, LOG_WARNING, fail_cause(result));
-    }
+    /* This ends the connection, so that unmounting cannot wait for an answer. */
+    if (connection.device && fuse_session_fd(session->fuse) < 0)
+        close(connection.requests);
     if (session->fuse)
         fuse_session_destroy(session->fuse);
+
+    int result = mounted ? errands_run(connection.errands, detach_lazily, mount.dir) : 0;
+    if (result < 0)
+        session->log(NULL, LOG_WARNING, fail_cause(result));
+    if (connection.errands) {
+        errands_stop(connection.errands);
+        close(connection.socket);
+    }
 }

@@ -7,11 +7,14 @@
 
 #include "fs/mount/session.h"
 
-/* Checks that FUSE can be used, and sets `session->fuse`. `source` is for the mount table. */
-int connection_prepare(struct session *session, const char *source);
+/* Checks that FUSE can be used, and sets `session->fuse`. Call it before the store is opened. */
+int connection_prepare(struct session *session);
 
-/* From here on SIGTERM, SIGINT and SIGHUP do not kill; they end connection_wait. */
-int connection_mount(struct session *session, const char *dir);
+/*
+ * `source` is for the mount table. From here on SIGTERM, SIGINT and SIGHUP do not kill; they end
+ * connection_wait.
+ */
+int connection_mount(struct session *session, const char *source, const char *dir);
 
 /* Starts the threads that serve requests, and returns once the kernel has been answered. */
 int connection_start(struct session *session);

@@ -10,7 +10,6 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
-#include <sys/mount.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -65,21 +64,6 @@ int control_sync(const char *dir)
     if (root >= 0)
         close(root);
     return result;
-}
-
-int control_remount(const char *dir, const struct mount_options *options)
-{
-    struct protocol_identity identity = {0};
-    bool read_only = options->flags & MOUNT_READ_ONLY;
-    int result = ask(dir, PROTOCOL_IDENTIFY, &identity.outcome);
-
-    if (result < 0)
-        return result;
-    if (!read_only && !identity.writable)
-        return fail(EROFS, "%s was mounted read-only; unmount it and mount it again", dir);
-    if (mount(NULL, dir, NULL, MS_REMOUNT | mount_options_for_kernel(options), NULL) != 0)
-        return fail_errno(errno, "cannot remount %s", dir);
-    return read_only ? control_pack(dir) : 0;
 }
 
 /* ---- Compaction: one thread waits in the ioctl while the caller's asks how far it is ---- */

@@ -6,7 +6,6 @@
 #ifndef MOUNT_CONTROL_H
 #define MOUNT_CONTROL_H
 
-#include "fs/mount/options.h"
 #include "fs/mount/table.h"
 #include "fs/store/store.h"
 
@@ -18,9 +17,6 @@ int control_pack(const char *dir);
 
 /* As store_sync. */
 int control_sync(const char *dir);
-
-/* Gives a mount other flags. Only for root, and never makes a read-only store writable. */
-int control_remount(const char *dir, const struct mount_options *options);
 
 /*
  * As store_compact, and only for root and the mount's owner. `progress` is called on this thread

@@ -74,14 +74,14 @@ static int start(struct session *session, const struct daemon_config *config)
     close(ends[0]);
     session->last_word = ends[1];
 
-    if ((result = connection_prepare(session, places->store)) < 0)
+    if ((result = connection_prepare(session)) < 0)
         return result;
     session->notifier = notifier_start(session->fuse);
     if (!session->notifier)
         return fail_errno(errno, "cannot start a thread");
     if (!places->store_is_new && (result = open_the_store(session, config)) < 0)
         return result;
-    if ((result = connection_mount(session, places->dir)) < 0)
+    if ((result = connection_mount(session, places->store, places->dir)) < 0)
         return result;
     return places->store_is_new ? open_the_store(session, config) : 0;
 }
@@ -129,6 +129,7 @@ static void log_mount(const struct daemon_config *config, const char *event)
 int daemon_run(const struct daemon_config *config)
 {
     struct session session = {.options = config->options,
+                              .flags_in_force = config->options.flags,
                               .owner = getuid(),
                               .log = config->settings.log,
                               .last_word = -1,

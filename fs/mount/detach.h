@@ -2,11 +2,10 @@
 #ifndef MOUNT_DETACH_H
 #define MOUNT_DETACH_H
 
-#include <stdbool.h>
-
-#define FUSERMOUNT "fusermount3"
-
-/* Does not wait for the daemon. With `lazily`, files that are open stay usable until closed. */
-int mount_detach(const char *dir, bool lazily);
+/*
+ * Does not wait for the daemon. `flags` may hold umount2's MNT_DETACH, with which open files stay
+ * usable until they are closed, and MNT_FORCE, which fails them at once and is for root alone.
+ */
+int mount_detach(const char *dir, int flags);
 
 #endif

@@ -6,11 +6,17 @@
  */
 #include "fs/mount/handshake.h"
 
+#include "fs/mount/loop.h"
+
 #include <linux/fuse.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
-#define BACKGROUND_REQUESTS 32
+/*
+ * Every buffered read is a background request, and the kernel holds the next ones back at this
+ * limit. Reads that wait for remote storage must not reach it, nor then occupy every worker.
+ */
+#define BACKGROUND_REQUESTS (LOOP_WORKERS_MAX * 3 / 4)
 
 /* This thread's next reply is the one to `init`. */
 static _Thread_local bool greeting;
@@ -50,10 +56,10 @@ static ssize_t receive_request(int fd, void *buffer, size_t size, void *context)
     return read(fd, buffer, size);
 }
 
-int handshake_prepare(const struct session *session)
+int handshake_prepare(const struct session *session, int device)
 {
     const struct fuse_custom_io io = {.writev = send_reply, .read = receive_request};
-    int result = fuse_session_custom_io(session->fuse, &io, fuse_session_fd(session->fuse));
+    int result = fuse_session_custom_io(session->fuse, &io, device);
 
     return result < 0 ? fail_errno(-result, "cannot set up FUSE") : 0;
 }

@@ -4,8 +4,8 @@
 
 #include "fs/mount/session.h"
 
-/* Call once mounted, before the first request. */
-int handshake_prepare(const struct session *session);
+/* Call once mounted, before the first request. On success libfuse owns `device`. */
+int handshake_prepare(const struct session *session, int device);
 
 /* Call from the `init` handler. */
 void handshake_choose(struct session *session, struct fuse_conn_info *kernel);

@@ -18,10 +18,12 @@
 #include <unistd.h>
 
 /*
- * Started on demand. Writers that wait for the packer each hold one, and must not
- * starve readers.
+ * Workers are started on demand. A request that waits for the packer or for remote storage holds
+ * one, so this many more are allowed each time that all are held.
  */
-#define WORKERS_MAX 64
+#define WORKERS_AT_A_TIME 64U
+_Static_assert(LOOP_WORKERS_MAX % WORKERS_AT_A_TIME == 0, "the last step ends at the limit");
+
 #define LONE_STREAK 16 /* requests in a row that show that a program is alone */
 #define WATCH_MS 2
 #define SLICE_NS 100000
@@ -40,14 +42,14 @@ struct loop {
 
     pthread_mutex_t lock; /* over the rest; nothing else is taken while it is held */
     pthread_cond_t called, stirred;
-    struct worker workers[WORKERS_MAX];
-    unsigned started, running;
+    unsigned allowed, started, running;
     unsigned listening; /* waiting for a request, or called to do so */
     unsigned resting, calls;
     uint64_t requests, streak_start;
     uint32_t last_caller;
     bool stopping;
     int error;
+    struct worker workers[LOOP_WORKERS_MAX];
 };
 
 static void *work(void *argument);
@@ -60,7 +62,7 @@ static int call_worker(struct loop *loop)
         loop->calls++;
         pthread_cond_signal(&loop->called);
     } else {
-        if (loop->stopping || loop->started == WORKERS_MAX)
+        if (loop->stopping || loop->started == loop->allowed)
             return EAGAIN;
 
         struct worker *worker = &loop->workers[loop->started];
@@ -198,10 +200,13 @@ static void *watch(void *argument)
         pause_briefly(loop);
         if (loop->requests != seen || loop->stopping)
             continue;
-        if (loop->listening)
+        if (loop->listening) {
             pthread_cond_wait(&loop->stirred, &loop->lock); /* an idle mount wakes nobody */
-        else
-            (void)call_worker(loop);
+            continue;
+        }
+        if (!loop->resting && loop->started == loop->allowed && loop->allowed < LOOP_WORKERS_MAX)
+            loop->allowed += WORKERS_AT_A_TIME;
+        (void)call_worker(loop);
     }
     pthread_mutex_unlock(&loop->lock);
     return NULL;
@@ -221,6 +226,7 @@ struct loop *loop_start(struct fuse_session *fuse, void (*ended)(void))
         return NULL;
     *loop = (struct loop){.fuse = fuse,
                           .ended = ended,
+                          .allowed = WORKERS_AT_A_TIME,
                           .lock = PTHREAD_MUTEX_INITIALIZER,
                           .called = PTHREAD_COND_INITIALIZER,
                           .stirred = PTHREAD_COND_INITIALIZER};

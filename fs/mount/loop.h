@@ -2,6 +2,9 @@
 #ifndef MOUNT_LOOP_H
 #define MOUNT_LOOP_H
 
+/* The most requests that are in hand at once. */
+#define LOOP_WORKERS_MAX 4096U
+
 struct fuse_session;
 struct loop;
 

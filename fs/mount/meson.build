@@ -1,7 +1,7 @@
 mount_sources = files(
-  'attributes.c', 'commands.c', 'connection.c', 'contents.c', 'control.c', 'daemon.c', 'detach.c',
-  'handshake.c', 'holes.c', 'loop.c', 'names.c', 'notifier.c', 'options.c', 'places.c',
-  'privileges.c', 'protocol.c', 'table.c',
+  'attach.c', 'attributes.c', 'commands.c', 'connection.c', 'contents.c', 'control.c', 'daemon.c',
+  'detach.c', 'errands.c', 'flags.c', 'fusermount.c', 'handshake.c', 'holes.c', 'loop.c', 'names.c',
+  'notifier.c', 'options.c', 'places.c', 'privileges.c', 'protocol.c', 'remount.c', 'table.c',
 )
 
 mount_lib = static_library('mount', mount_sources, dependencies: [store_dep, fuse])

@@ -40,7 +40,7 @@ static int sync_if_asked(fuse_req_t request, int result)
 {
     const struct session *session = session_of(request);
 
-    if (result == 0 && session->options.flags & (MOUNT_SYNC | MOUNT_DIRSYNC))
+    if (result == 0 && session->flags_in_force & (MOUNT_SYNC | MOUNT_DIRSYNC))
         return store_sync(session->store);
     return result;
 }

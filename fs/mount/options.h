@@ -19,11 +19,23 @@ enum {
     MOUNT_AUTO_UNMOUNT = 1 << 8,
     MOUNT_DEBUG = 1 << 9,
     MOUNT_REMOUNT = 1 << 10,
+    MOUNT_NO_SYMFOLLOW = 1 << 11,
+    MOUNT_RELATIME = 1 << 12,
+    MOUNT_STRICTATIME = 1 << 13,
+    MOUNT_NO_DIRATIME = 1 << 14,
+    MOUNT_CHECK_OPENS = 1 << 15,
+
+    MOUNT_ATIME = MOUNT_RELATIME | MOUNT_STRICTATIME,
+    /* What the kernel alone sees to, or does as well as the daemon. */
+    MOUNT_KERNEL_FLAGS = MOUNT_READ_ONLY | MOUNT_SUID | MOUNT_DEVICES | MOUNT_NO_EXEC | MOUNT_SYNC |
+                         MOUNT_NO_SYMFOLLOW,
+    /* What a remount can change. */
+    MOUNT_CHANGEABLE = MOUNT_KERNEL_FLAGS | MOUNT_DIRSYNC | MOUNT_ATIME | MOUNT_NO_DIRATIME,
 };
 
 #define MOUNT_LABEL_KINDS 4
 
-/* All zeros is FUSE's default: rw, nosuid, nodev, and for the mounting user alone. */
+/* All zeros is the default: rw, nosuid, nodev, noatime, and for the mounting user alone. */
 struct mount_options {
     unsigned flags;
     unsigned max_read;                     /* 0: no limit */
@@ -39,10 +51,13 @@ int mount_options_apply(struct mount_options *options, const char *item);
 /* The options' names, for suggestions; NULL past the last. */
 const char *mount_options_name(size_t index);
 
-/* The list for libfuse's -o, for the caller to free. */
-int mount_options_for_fuse(const struct mount_options *options, const char *source, char **list);
-
 /* The flags for mount(2). */
 unsigned long mount_options_for_kernel(const struct mount_options *options);
+
+/* Each of these makes a list for the caller to free: the data for mount(2), or an argument. */
+int mount_options_for_device(const struct mount_options *options, int device, char **data);
+int mount_options_for_fusermount(const struct mount_options *options, const char *source,
+                                 char **argument);
+int mount_options_for_libfuse(const struct mount_options *options, char **argument);
 
 #endif

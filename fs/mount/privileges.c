@@ -61,6 +61,32 @@ static mode_t without_privileges(fuse_req_t request, const struct stat *st)
     return st->st_mode & ~(mode_t)(keeps_setgid ? S_ISUID : S_ISUID | S_ISGID);
 }
 
+/*
+ * Before a write to a file with capabilities, the kernel removes them and then sends a change of
+ * nothing, just as for chown(-1, -1). Only the removal tells the two apart, so it leaves a mark.
+ */
+static uint64_t mark_of(fuse_req_t request, fuse_ino_t ino)
+{
+    return ino ^ (uint64_t)fuse_req_ctx(request)->pid << 40;
+}
+
+static atomic_uint_fast64_t *slot_of(fuse_req_t request, fuse_ino_t ino)
+{
+    return &session_of(request)->lost_capabilities[ino % LOST_CAPABILITIES_SLOTS];
+}
+
+void privileges_note_lost_capabilities(fuse_req_t request, fuse_ino_t ino)
+{
+    *slot_of(request, ino) = mark_of(request, ino);
+}
+
+static bool follows_lost_capabilities(fuse_req_t request, fuse_ino_t ino)
+{
+    uint_fast64_t mark = mark_of(request, ino);
+
+    return atomic_compare_exchange_strong(slot_of(request, ino), &mark, 0);
+}
+
 static bool change_drops_privileges(fuse_req_t request, const struct stat *st, unsigned which)
 {
     if (which & (STORE_SET_UID | STORE_SET_GID))
@@ -76,6 +102,9 @@ int privileges_drop_in_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *
 {
     struct stat st;
 
+    /* The write that comes next takes setuid away, if it should. */
+    if (follows_lost_capabilities(request, ino) && !*which)
+        return 0;
     if (*which && !(*which & (STORE_SET_UID | STORE_SET_GID | STORE_SET_SIZE)))
         return 0;
 

@@ -12,6 +12,9 @@ bool privileges_may_see_trusted(fuse_req_t request);
 /* False if the caller's change to a file of this group must clear its setgid bit. */
 bool privileges_may_keep_setgid(fuse_req_t request, gid_t group);
 
+/* Call when a file's capabilities have been removed. */
+void privileges_note_lost_capabilities(fuse_req_t request, fuse_ino_t ino);
+
 /* Adds to a change of attributes the loss of setuid and setgid that goes with it. */
 int privileges_drop_in_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *values,
                                unsigned *which);

@@ -14,6 +14,8 @@
 /* As the offset from which the kernel is to drop an inode's cached contents: none of them. */
 #define ATTRIBUTES_ONLY (-1)
 
+#define LOST_CAPABILITIES_SLOTS 251
+
 /* The compaction that a command has asked for; there is at most one. */
 struct compaction_state {
     pthread_mutex_t lock; /* nothing else is taken while it is held */
@@ -26,7 +28,8 @@ struct session {
     struct fuse_session *fuse;
     struct store *store;
     struct notifier *notifier;
-    struct mount_options options;
+    struct mount_options options; /* as first given */
+    atomic_uint flags_in_force;   /* a remount changes these */
     void (*log)(void *context, int syslog_priority, const char *message);
     uid_t owner;
     int last_word; /* the pipe of protocol_identity */
@@ -37,7 +40,8 @@ struct session {
     atomic_bool stopping;
     atomic_uint collectors;    /* handlers that wait for other requests to be served */
     atomic_int listing_credit; /* see names.c */
-    atomic_uint_fast64_t writebacks_begun, writebacks_ended; /* writes of mapped pages */
+    atomic_uint_fast64_t writebacks_begun, writebacks_ended;         /* writes of mapped pages */
+    atomic_uint_fast64_t lost_capabilities[LOST_CAPABILITIES_SLOTS]; /* see privileges.c */
     struct compaction_state compaction;
 };
 
@@ -47,6 +51,10 @@ void attributes_add_handlers(struct fuse_lowlevel_ops *ops);
 void contents_add_handlers(struct fuse_lowlevel_ops *ops);
 void holes_add_handlers(struct fuse_lowlevel_ops *ops);
 void commands_add_handlers(struct fuse_lowlevel_ops *ops);
+
+/* Answers any ioctl that is not in protocol.h. */
+void flags_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, const void *input,
+                 size_t size, size_t room);
 
 static inline struct session *session_of(fuse_req_t request)
 {

@@ -32,8 +32,8 @@ class Installed(harness.Case):
     def test_installs_these_files_and_no_others(self):
         names = [path.name for path in self.root.rglob("*") if not path.is_dir()]
         self.assertCountEqual(names, [
-            "bwtfs", "mount.bwtfs", "mount.fuse.bwtfs",
-            "bwtfs", "bwtfs.1", "mount.bwtfs.8", "mount.fuse.bwtfs.8",
+            "bwtfs", "mount.bwtfs", "mount.fuse.bwtfs", "umount.fuse.bwtfs",
+            "bwtfs", "bwtfs.1", "mount.bwtfs.8", "mount.fuse.bwtfs.8", "umount.fuse.bwtfs.8",
             "libbwtfs-codec.so", "libbwtfs-codec.so.1", "libbwtfs-codec.so.1.0.0",
             "bwtfs_codec.h", "bwtfs-codec.pc",
         ])

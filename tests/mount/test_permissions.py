@@ -11,6 +11,13 @@ import mounts
 from mounts import ALICE, BOB, STAFF, acting_as
 
 ACCESS_ACL, DEFAULT_ACL = "system.posix_acl_access", "system.posix_acl_default"
+CAPABILITY = struct.pack("<5I", 0x02000000, 1, 0, 0, 0)
+CHANGES = {
+    "write": lambda fd: os.write(fd, b"x"),
+    "truncate": lambda fd: os.ftruncate(fd, 1),
+    "fallocate": lambda fd: os.posix_fallocate(fd, 0, 100),
+    "copy": lambda fd: os.copy_file_range(fd, fd, 1, 0, 3),
+}
 
 
 def acl(owner, named_user, group, mask, other):
@@ -92,12 +99,6 @@ class Modes(Shared):
         self.assertEqual(mode_of(self.mnt / "dir"), 0o2755)
 
     def test_changes_clear_setuid_and_setgid_as_on_ext4(self):
-        changes = {
-            "write": lambda fd: os.write(fd, b"x"),
-            "truncate": lambda fd: os.ftruncate(fd, 1),
-            "fallocate": lambda fd: os.posix_fallocate(fd, 0, 100),
-            "copy": lambda fd: os.copy_file_range(fd, fd, 1, 0, 3),
-        }
         for user, groups, before, after in (
             (0, [], 0o6777, 0o6777),
             (BOB, [], 0o6777, 0o777),
@@ -105,7 +106,7 @@ class Modes(Shared):
             (BOB, [], 0o2666, 0o666),
             (BOB, [STAFF], 0o6666, 0o2666),
         ):
-            for name, change in changes.items():
+            for name, change in CHANGES.items():
                 with self.subTest(name, user=user, groups=groups, mode=oct(before)):
                     self.make(before)
                     with acting_as(user, groups), mounts.opened(self.file, os.O_RDWR) as fd:
@@ -128,9 +129,10 @@ class Modes(Shared):
         self.assertEqual(mode_of(self.file), 0o6755)
 
     def test_chown_clears_setuid_even_for_root(self):
-        self.make(0o6755)
-        os.chown(self.file, BOB, -1)
-        self.assertEqual(mode_of(self.file), 0o755)
+        for owner in (BOB, -1):
+            self.make(0o6755)
+            os.chown(self.file, owner, -1)
+            self.assertEqual(mode_of(self.file), 0o755)
 
     def test_a_setuid_program_runs_as_its_owner(self):
         self.shell(f"cp $(command -v id) mnt/id; chown {ALICE} mnt/id; chmod 4755 mnt/id")
@@ -239,9 +241,20 @@ class ExtendedAttributes(Shared):
     def test_a_write_removes_file_capabilities(self):
         with mounts.opened(self.file) as fd:
             os.write(fd, b"content")
-            os.setxattr(fd, "security.capability", struct.pack("<5I", 0x02000000, 1, 0, 0, 0))
+            os.setxattr(fd, "security.capability", CAPABILITY)
             os.write(fd, b"more")
         self.assertEqual(os.listxattr(self.file), [])
+
+    def test_capabilities_make_no_difference_to_who_keeps_setuid(self):
+        for user, after in ((0, 0o6777), (BOB, 0o777)):
+            for name, change in CHANGES.items():
+                with self.subTest(name, user=user):
+                    self.make(0o6777)
+                    os.setxattr(self.file, "security.capability", CAPABILITY)
+                    with acting_as(user), mounts.opened(self.file, os.O_RDWR) as fd:
+                        change(fd)
+                    self.assertEqual(oct(mode_of(self.file)), oct(after))
+                    self.assertEqual(os.listxattr(self.file), [])
 
 
 harness.main()

@@ -1,14 +1,16 @@
-"""mount(8), fstab, syslog and ordinary users.
+"""mount(8), umount(8), fstab, syslog and ordinary users.
 
 These need their own /dev, /sbin and /etc/fstab, so they run in a mount namespace of their own, and
 the machine's are never changed.
 """
 
+import contextlib
 import errno
 import json
 import os
 import pwd
 import shutil
+import signal
 import socket
 import stat
 import subprocess
@@ -52,7 +54,8 @@ class System(mounts.Case):
         for name, number in devices.items():
             os.mknod(f"/dev/{name}", stat.S_IFCHR, number)
             os.chmod(f"/dev/{name}", 0o666)
-        os.symlink(self.program, "/sbin/mount.fuse.bwtfs")
+        for name in ("mount", "umount"):
+            os.symlink(self.program, f"/sbin/{name}.fuse.bwtfs")
 
     def cover(self, path, *what):
         subprocess.run(["mount", "-n", *what, path], check=True)
@@ -77,6 +80,14 @@ class System(mounts.Case):
 
     def mount_options(self):
         return set(self.findmnt()["options"].split(","))
+
+    @contextlib.contextmanager
+    def other_namespace(self):
+        """Yields the number of a process that has a private copy of the present mounts."""
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(["unshare", "-m", "sh", "-c", "echo; cat"], **pipes) as process:
+            process.stdout.readline()
+            yield str(process.pid)
 
 
 class Helper(System):
@@ -133,6 +144,115 @@ class Helper(System):
             refused = self.run_program("mount", "-o", "remount,rw", "mnt", status=32)
             self.assertIn(b"mount it again", refused.stderr)
             self.assertEqual((self.mnt / "file").read_bytes(), b"three")
+
+    def test_a_remount_keeps_the_options_that_it_does_not_name(self):
+        kept = {"sync", "dirsync", "nosymfollow", "relatime", "nodiratime", "allow_other", "nodev"}
+        for program in (["mount"], [self.program, "mount", "store"]):
+            with self.subTest(program[0]):
+                self.mount("store", "mnt", "-o", ",".join(kept) + ",level=fast")
+                before = self.mount_options()
+                self.assertLessEqual(kept, before)
+                for change, after in (
+                    ("noexec", before | {"noexec"}),
+                    ("exec,async", before - {"sync"}),
+                    ("noatime", before - {"sync", "relatime"} | {"noatime"}),
+                    ("strictatime", before - {"sync", "relatime"}),
+                    ("sync", before - {"relatime"}),
+                ):
+                    done = self.run_program(*program, "mnt", "-o", f"remount,{change}")
+                    self.assertEqual((self.mount_options(), done.stderr), (after, b""), change)
+                self.bwtfs("unmount", "mnt")
+
+    def test_a_remount_says_which_options_it_cannot_change(self):
+        with self.mounted(options="level=fast,threads=1"):
+            same = self.run_program("mount", "-o", "remount,level=fast,threads=1", "mnt")
+            other = self.run_program("mount", "-o", "remount,level=max,allow_other", "mnt")
+        self.assertEqual(same.stderr, b"")
+        self.assertRegex(other.stderr, b"level or recipe stays as it is.*\n.*allow_other stays")
+
+    def test_nosymfollow_keeps_links_from_being_followed(self):
+        self.mount("store", "mnt", "-o", "nosymfollow,nomand,noiversion")
+        (self.mnt / "file").touch()
+        (self.mnt / "link").symlink_to("file")
+        self.assertEqual(os.readlink(self.mnt / "link"), "file")
+        with self.failing_with(errno.ELOOP):
+            (self.mnt / "link").read_bytes()
+        self.bwtfs("unmount", "mnt")
+
+    def test_mount_and_umount_work_in_another_namespace(self):
+        with self.other_namespace() as pid:
+            self.mount("-N", pid, self.store, self.mnt)
+            self.assertFalse(self.is_mounted())
+            Path(f"/proc/{pid}/root{self.mnt}/file").write_bytes(b"kept")
+            self.run_program("umount", "-N", pid, self.mnt)
+            self.assertEqual(os.listdir(f"/proc/{pid}/root{self.mnt}"), [])
+        self.assertEqual(self.bwtfs("cat", "store", "file").stdout, b"kept")
+
+
+class UmountHelper(System):
+    def umount(self, *args, status=0):
+        return self.run_program("umount", *args, status=status).stderr
+
+    def test_umount_returns_with_the_daemon_gone_and_its_disk_free(self):
+        disk = self.dir / "disk"
+        disk.mkdir()
+        self.store = disk / "store"
+        for args in (["mnt"], [self.mnt], ["-c", self.mnt], ["-n", "mnt"]):
+            with self.subTest(args):
+                self.run_program("mount", "-t", "tmpfs", "none", disk)
+                daemon = self.start_daemon()
+                (self.mnt / "file").write_bytes(harness.sample_text(2 * mounts.MIB))
+                self.assertEqual(self.umount(*args), b"")
+                self.assertEqual(daemon.poll(), 0)
+                self.umount(disk)
+
+    def test_umount_fails_if_the_daemon_dies_before_it_has_closed_the_store(self):
+        daemon = self.start_daemon("-o", "level=max,threads=1")
+        (self.mnt / "file").write_bytes(harness.sample_text(8 * mounts.MIB))
+        with subprocess.Popen(["umount", self.mnt], stderr=subprocess.PIPE) as umount:
+            self.wait_until(lambda: not self.is_mounted(), "it is unmounted")
+            daemon.kill()
+            self.assertIn(b"is unmounted, but: the daemon died", umount.stderr.read())
+        self.assertEqual(umount.returncode, 32)
+
+    def test_a_busy_mount_stays_or_becomes_read_only(self):
+        daemon = self.start_daemon("-o", "noexec")
+        with self.kept_busy():
+            self.assertIn(b"busy", self.umount("mnt", status=32))
+            (self.mnt / "file").touch()
+            self.assertIn(b"read-only", self.umount("-r", "mnt"))
+            self.assertLessEqual({"ro", "noexec"}, self.mount_options())
+        self.assertIn(b"mnt unmounted", self.umount("-rv", "mnt"))
+        self.assertEqual(daemon.poll(), 0)
+
+    def test_lazy_and_forced_unmounts_do_not_wait_for_a_daemon_that_hangs(self):
+        for flag in ("-l", "-f"):
+            daemon = self.start_daemon()
+            (self.mnt / flag).write_bytes(b"kept")
+            daemon.send_signal(signal.SIGSTOP)
+            self.umount("-c", flag, self.mnt)
+            self.assertFalse(self.is_mounted())
+            daemon.send_signal(signal.SIGCONT)
+            self.assertEqual(daemon.wait(harness.TIMEOUT), 0)
+            self.assertEqual(self.bwtfs("cat", "store", f"/{flag}").stdout, b"kept")
+
+    def test_umount_clears_a_stale_mount_point(self):
+        daemon = self.start_daemon()
+        daemon.kill()
+        daemon.wait()
+        self.umount(self.mnt)
+        self.assertFalse(self.is_mounted())
+
+    def test_umount_succeeds_while_other_mounts_keep_the_daemon(self):
+        daemon = self.start_daemon()
+        (self.dir / "bound").mkdir()
+        self.run_program("mount", "--bind", "mnt", "bound")
+        self.assertEqual(self.umount("bound"), b"")
+        with self.other_namespace() as pid:
+            self.assertIn(b"another namespace", self.umount("mnt"))
+            Path(f"/proc/{pid}/root{self.mnt}/file").write_bytes(b"late")
+        self.assertEqual(daemon.wait(harness.TIMEOUT), 0)
+        self.assertEqual(self.bwtfs("cat", "store", "file").stdout, b"late")
 
 
 class Users(System):
