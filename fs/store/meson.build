@@ -15,6 +15,7 @@ store_sources = files(
   'pack/duplicate.c', 'pack/fill.c', 'pack/gather.c', 'pack/order.c', 'pack/pack.c', 'pack/plan.c',
   'pack/reclaim.c', 'pack/recount.c', 'pack/round.c', 'pack/swap.c', 'pack/sweep.c', 'pack/thin.c',
   'segment/remote.c', 'segment/remote_dir.c', 'segment/remote_head.c', 'segment/remote_name.c',
+  'segment/remote_ranges.c', 'segment/remote_survey.c',
   'segment/remote_send.c', 'segment/remote_stream.c', 'segment/remote_writer.c',
   'piece/bases.c', 'piece/choice.c', 'piece/cut.c', 'piece/estimate.c', 'piece/hint_block.c',
   'piece/hint_file.c', 'piece/hint_merge.c', 'piece/hint_table.c', 'piece/hints.c', 'piece/match.c',

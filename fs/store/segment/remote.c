@@ -5,6 +5,9 @@
  * what is fetched stays in proportion to what is read. Credit is spent only after a read that
  * follows another in its file, so an isolated read fetches just itself.
  *
+ * Ranges that adjoin are fetched in turn, as one download, unless downloads have proved slow. On
+ * object storage a second download of one file costs requests, and gains nothing until then.
+ *
  * A reader fetches what it lacks on its own thread. Helpers fetch ahead, and for impatient readers.
  * A helper may hang for good, so nobody waits for one: the last to leave frees the structure.
  */
@@ -12,36 +15,19 @@
 
 #include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
-#include "fs/store/segment/remote_stream.h"
+#include "fs/store/segment/remote_ranges.h"
 
-#define CACHE_SIZE (64 * MIB)
-#define CACHE_RANGES 256U
 #define CREDIT_RATE 3
 #define CREDIT_MAX (32 * MIB)
 #define AHEAD_MAX (16 * MIB) /* past the end of a read */
 #define RANGE_MIN (256 * KIB)
 #define RANGE_MAX (4 * MIB)
-#define GAP_MAX (256 * KIB) /* between two reads of which one follows the other */
+#define SLOW_RATE (8 * KIB) /* bytes in a millisecond */
+#define OPENING_MS 100      /* allowed for a download to begin */
+#define SLOW_RANGES 2
+#define SLOW_RETRY 32
 #define HELPERS_MAX 6U
 #define IDLE_MS 5000 /* after which a range, a descriptor or a helper is let go */
-
-enum range_state {
-    QUEUED,
-    FETCHING,
-    DONE,
-};
-
-struct range {
-    struct range *next;
-    struct remote_fetch fetch; /* while FETCHING, its results and bytes are the fetcher's */
-    enum range_state state;
-    bool ahead;   /* nobody had asked for it */
-    bool dropped; /* not to be found any more */
-    unsigned users;
-    uint64_t used_at;
-    int result;
-    char *cause; /* of a failure; may be NULL */
-};
 
 struct remote {
     struct remote_dir dir;
@@ -50,93 +36,19 @@ struct remote {
 
     pthread_mutex_t mutex; /* for what follows; never held while the storage is asked */
     pthread_cond_t queued, changed;
-    struct range *ranges; /* oldest first */
-    uint64_t cached_bytes, credit;
-    unsigned range_count, helpers, idle_helpers;
+    struct ranges ranges;
+    uint64_t credit;
+    unsigned slow_ranges; /* in a row */
+    unsigned helpers, idle_helpers;
     bool away, closed;
 };
-
-static uint64_t end_of(const struct range *range)
-{
-    return range->fetch.offset + range->fetch.size;
-}
-
-static bool is_of(const struct range *range, struct remote_name name)
-{
-    return !range->dropped && remote_name_compare(range->fetch.name, name) == 0;
-}
-
-/* Frees the ranges that nobody uses, if they are dropped or were last used before `time`. */
-static void sweep(struct remote *remote, uint64_t time)
-{
-    for (struct range **link = &remote->ranges; *link;) {
-        struct range *range = *link;
-        if (range->users > 0 || (!range->dropped && range->used_at >= time)) {
-            link = &range->next;
-            continue;
-        }
-        *link = range->next;
-        remote->cached_bytes -= range->fetch.size;
-        remote->range_count--;
-        free(range->fetch.buffer);
-        free(range->cause);
-        free(range);
-    }
-}
-
-static bool make_room(struct remote *remote, uint64_t size)
-{
-    while (remote->cached_bytes + size > CACHE_SIZE || remote->range_count >= CACHE_RANGES) {
-        struct range *oldest = NULL;
-        for (struct range *range = remote->ranges; range; range = range->next)
-            if (range->users == 0 && (!oldest || range->used_at < oldest->used_at))
-                oldest = range;
-        if (!oldest)
-            return false;
-        oldest->dropped = true;
-        sweep(remote, 0);
-    }
-    return true;
-}
-
-static struct range *add_range(struct remote *remote, struct remote_fetch fetch)
-{
-    struct range *range = calloc(1, sizeof *range);
-    struct range **link = &remote->ranges;
-
-    fetch.buffer = range ? malloc(fetch.size) : NULL;
-    if (!fetch.buffer) {
-        free(range);
-        return NULL;
-    }
-    *range = (struct range){.fetch = fetch, .used_at = now_ms()};
-    while (*link)
-        link = &(*link)->next;
-    *link = range;
-    remote->cached_bytes += fetch.size;
-    remote->range_count++;
-    return range;
-}
-
-/* The range that holds `offset`. If there is none, `*limit` is lowered to where the next begins. */
-static struct range *find(struct remote *remote, struct remote_name name, uint64_t offset,
-                          uint64_t *limit)
-{
-    for (struct range *range = remote->ranges; range; range = range->next) {
-        if (!is_of(range, name) || range->fetch.uncached || end_of(range) <= offset)
-            continue;
-        if (range->fetch.offset <= offset)
-            return range;
-        *limit = min64(*limit, range->fetch.offset);
-    }
-    return NULL;
-}
 
 /* Lets go of the mutex meanwhile. */
 static void fetch_range(struct remote *remote, struct range *range)
 {
     range->state = FETCHING;
     range->users++;
+    uint64_t start = now_ms();
     pthread_mutex_unlock(&remote->mutex);
     int result = remote_streams_fetch(&remote->streams, &range->fetch);
     char *cause = result < 0 ? strdup(fail_cause(result)) : NULL;
@@ -150,6 +62,10 @@ static void fetch_range(struct remote *remote, struct range *range)
             logger_say(&remote->logger, LOG_NOTICE, "the segments directory answers again");
     }
     remote->away = away;
+    if (result == 0 && range->fetch.got >= RANGE_MAX / 4) {
+        bool slow = range->fetch.got < SLOW_RATE * excess(now_ms() - start, OPENING_MS);
+        remote->slow_ranges = slow ? remote->slow_ranges + 1 : 0;
+    }
     range->users--;
     range->state = DONE;
     range->result = result;
@@ -161,10 +77,24 @@ static void fetch_range(struct remote *remote, struct range *range)
 
 static void destroy(struct remote *remote)
 {
-    sweep(remote, UINT64_MAX);
+    remote_ranges_sweep(&remote->ranges, UINT64_MAX);
     remote_streams_close(&remote->streams, UINT64_MAX);
     remote_dir_close(&remote->dir);
     free(remote);
+}
+
+/* Now and then it goes back to one download, since several can be what makes each slow. */
+static struct range *next_for(struct remote *remote, struct range *range)
+{
+    bool several = remote->slow_ranges % SLOW_RETRY >= SLOW_RANGES;
+
+    return several ? range : remote_ranges_first_in_line(&remote->ranges, range);
+}
+
+static bool is_ready(struct remote *remote, struct range *range)
+{
+    return range->state == QUEUED && (!range->dropped || range->users > 0) &&
+           next_for(remote, range) == range;
 }
 
 /* One that somebody waits for, or else the oldest. */
@@ -172,8 +102,8 @@ static struct range *next_queued(struct remote *remote)
 {
     struct range *next = NULL;
 
-    for (struct range *range = remote->ranges; range; range = range->next)
-        if (range->state == QUEUED && !range->dropped && (!next || range->users > next->users))
+    for (struct range *range = remote->ranges.first; range; range = range->next)
+        if (is_ready(remote, range) && (!next || range->users > next->users))
             next = range;
     return next;
 }
@@ -189,12 +119,12 @@ static void *help(void *argument)
             fetch_range(remote, range);
             continue;
         }
-        uint64_t stale = remote->ranges ? excess(now_ms(), IDLE_MS) : UINT64_MAX;
-        sweep(remote, stale);
+        uint64_t stale = remote->ranges.first ? excess(now_ms(), IDLE_MS) : UINT64_MAX;
+        remote_ranges_sweep(&remote->ranges, stale);
         pthread_mutex_unlock(&remote->mutex);
         remote_streams_close(&remote->streams, stale);
         pthread_mutex_lock(&remote->mutex);
-        if (stale == UINT64_MAX && !remote->ranges)
+        if (stale == UINT64_MAX && !remote->ranges.first)
             break;
         if (remote->closed || next_queued(remote))
             continue;
@@ -216,8 +146,8 @@ static void call_helpers(struct remote *remote)
     unsigned wanted = 0;
     pthread_t thread;
 
-    for (const struct range *range = remote->ranges; range; range = range->next)
-        wanted += range->state == QUEUED && !range->dropped;
+    for (struct range *range = remote->ranges.first; range; range = range->next)
+        wanted += is_ready(remote, range);
     if (wanted > 0)
         pthread_cond_broadcast(&remote->queued);
     wanted = (unsigned)max64(excess(wanted, remote->idle_helpers), remote->helpers == 0);
@@ -229,33 +159,24 @@ static void call_helpers(struct remote *remote)
     }
 }
 
-static bool follows(const struct remote *remote, const struct remote_fetch *read)
-{
-    for (const struct range *range = remote->ranges; range; range = range->next)
-        if (is_of(range, read->name) && !range->fetch.uncached &&
-            range->fetch.offset < read->offset && read->offset <= end_of(range) + GAP_MAX)
-            return true;
-    /* A walk that has gone through one file goes on at the start of another. */
-    return read->offset <= GAP_MAX && remote->credit >= RANGE_MAX;
-}
-
 static void fetch_ahead(struct remote *remote, struct remote_name name, uint64_t from,
                         uint64_t file_size)
 {
     for (uint64_t at = from; at < file_size && at - from < AHEAD_MAX;) {
         uint64_t limit = min64(file_size, at + RANGE_MAX);
-        const struct range *known = find(remote, name, at, &limit);
+        const struct range *known = remote_ranges_find(&remote->ranges, name, at, &limit);
         if (known) {
-            at = end_of(known);
+            at = range_end(known);
             continue;
         }
         /* The more there is in hand, the longer it can wait for the credit for a large range. */
         uint64_t size = min64(limit - at, remote->credit);
-        if (size < min64(limit - at, max64(RANGE_MIN, at - from)) || !make_room(remote, size))
+        if (size < min64(limit - at, max64(RANGE_MIN, at - from)) ||
+            !remote_ranges_make_room(&remote->ranges, size))
             return;
 
-        struct range *range = add_range(
-            remote,
+        struct range *range = remote_ranges_add(
+            &remote->ranges,
             (struct remote_fetch){.name = name, .offset = at, .size = size, .goes_on = true});
         if (!range)
             return;
@@ -269,11 +190,14 @@ static int await(struct remote *remote, struct range *range, bool impatient)
 {
     uint64_t deadline = impatient ? now_ms() + REMOTE_PATIENCE_MS : 0;
 
-    if (range->state == QUEUED && !impatient)
-        fetch_range(remote, range);
-    else if (range->state == QUEUED)
-        call_helpers(remote);
     while (range->state != DONE) {
+        struct range *first = next_for(remote, range);
+        if (first->state == QUEUED && !impatient) {
+            fetch_range(remote, first);
+            continue;
+        }
+        if (first->state == QUEUED)
+            call_helpers(remote);
         if (impatient && (now_ms() >= deadline || remote_streams_stalled(&remote->streams)))
             return fail(ETIMEDOUT, "%s does not answer", remote->dir.marker.segments_dir);
         wait_until(&remote->changed, &remote->mutex, deadline);
@@ -305,13 +229,15 @@ static int take_bytes(struct remote *remote, const struct range *range, struct r
 static int read_some(struct remote *remote, struct remote_fetch *read, bool impatient)
 {
     uint64_t limit = read->offset + read->size;
-    struct range *range = read->uncached ? NULL : find(remote, read->name, read->offset, &limit);
+    struct range *range =
+        read->uncached ? NULL
+                       : remote_ranges_find(&remote->ranges, read->name, read->offset, &limit);
 
     if (!range) {
         struct remote_fetch missing = *read;
         missing.size = limit - read->offset;
-        (void)make_room(remote, missing.size);
-        range = add_range(remote, missing);
+        (void)remote_ranges_make_room(&remote->ranges, missing.size);
+        range = remote_ranges_add(&remote->ranges, missing);
         if (!range)
             return -ENOMEM;
     }
@@ -325,17 +251,8 @@ static int read_some(struct remote *remote, struct remote_fetch *read, bool impa
     /* What spoilt a larger range may lie outside this read. */
     if (range->ahead && result == -EIO)
         result = 0;
-    sweep(remote, 0);
+    remote_ranges_sweep(&remote->ranges, 0);
     return result;
-}
-
-/* Whoever reads past the cache doubts what it holds. */
-static void drop_cached(struct remote *remote, const struct remote_fetch *read)
-{
-    for (struct range *range = remote->ranges; range; range = range->next)
-        if (is_of(range, read->name) && range->state == DONE && end_of(range) > read->offset &&
-            range->fetch.offset < read->offset + read->size)
-            range->dropped = true;
 }
 
 int remote_read(struct remote *remote, enum sealed_kind kind, uint64_t id, void *buffer,
@@ -354,15 +271,20 @@ int remote_read(struct remote *remote, enum sealed_kind kind, uint64_t id, void 
         return -ENODATA;
     pthread_mutex_lock(&remote->mutex);
     if (read.uncached) {
-        drop_cached(remote, &read);
+        remote_ranges_drop(&remote->ranges, &read);
     } else {
-        read.goes_on = follows(remote, &read);
+        /* A walk that has gone through one file goes on at the start of another. */
+        read.goes_on = remote_ranges_lead_to(&remote->ranges, &read) ||
+                       (offset <= RANGE_GAP_MAX && remote->credit >= RANGE_MAX);
         remote->credit = min64(remote->credit + CREDIT_RATE * size, CREDIT_MAX);
     }
     while (result == 0 && read.size > 0)
         result = read_some(remote, &read, (how & READ_IMPATIENT) != 0);
     if (result == 0 && read.goes_on)
         fetch_ahead(remote, read.name, read.offset, read.file_size);
+    /* A small file, as the catalog's mostly are, costs less whole than in a few ranges. */
+    if (result == 0 && !read.uncached && read.file_size <= min64(remote->credit, RANGE_MAX))
+        fetch_ahead(remote, read.name, 0, read.file_size);
     if (result == 0)
         call_helpers(remote);
     pthread_mutex_unlock(&remote->mutex);

@@ -171,6 +171,7 @@ static int decode_ledger(struct decoder *in, struct remote_ledger *ledger)
         struct remote_name name = remote_name_decode(in, &previous);
         result = remote_ledger_add(ledger, name, decode_number(in));
     }
+    ledger->unsaved = false;
     if (result < 0)
         return result;
     return in->failed || in->at != in->end ? -EUCLEAN : 0;
@@ -258,5 +259,6 @@ int remote_ledger_add(struct remote_ledger *ledger, struct remote_name name, uin
     struct remote_entry *entry = &ledger->entries.items[at];
     memmove(entry + 1, entry, (ledger->entries.count++ - at) * sizeof *entry);
     *entry = (struct remote_entry){name, state};
-    return 1;
+    ledger->unsaved = true;
+    return 0;
 }

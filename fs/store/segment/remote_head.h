@@ -43,6 +43,7 @@ struct remote_ledger {
     struct remote_name seen; /* the highest head when the store was rebuilt */
     uint64_t changes;        /* see struct remote_state */
     struct LIST_OF(struct remote_entry) entries; /* the store's own files, sorted by name */
+    bool unsaved;
 };
 
 /* `dir` is the store's. -ENOENT or -EUCLEAN leave an empty ledger. */
@@ -53,7 +54,7 @@ int remote_ledger_write(int dir, const struct marker *marker, const struct remot
 /* The entry is valid until the next is added. NULL if there is none. */
 struct remote_entry *remote_ledger_find(const struct remote_ledger *ledger,
                                         struct remote_name name);
-/* Returns 1, or 0 and changes nothing if the name is there already, or -ENOMEM. */
+/* Changes nothing if the name is there already. */
 int remote_ledger_add(struct remote_ledger *ledger, struct remote_name name, uint64_t state);
 
 #endif

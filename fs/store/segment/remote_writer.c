@@ -5,6 +5,7 @@
 #include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/segment/remote_send.h"
+#include "fs/store/segment/remote_survey.h"
 
 struct remote_writer {
     struct remote_dir *dir;
@@ -14,14 +15,8 @@ struct remote_writer {
     uint64_t grace_ms;
 
     struct remote_ledger ledger;
-    bool unsaved;
+    struct remote_survey survey;
     uint64_t tidied_at; /* what was due by then and is still there, is held */
-
-    /* What the last listing showed. A rival is a head that is neither ours nor an ancestor. */
-    struct remote_listing listing;
-    struct remote_names rivals;
-    struct remote_names held; /* what they need, if `held_known` */
-    bool held_known;
 };
 
 static uint64_t wall_ms(void)
@@ -36,17 +31,9 @@ static bool is_spent(const struct remote_entry *entry)
     return entry->state > REMOTE_SENT;
 }
 
-static int own(struct remote_writer *writer, struct remote_name name, uint64_t state)
-{
-    int added = remote_ledger_add(&writer->ledger, name, state);
-
-    writer->unsaved |= added > 0;
-    return added < 0 ? added : 0;
-}
-
 static void set_state(struct remote_writer *writer, struct remote_entry *entry, uint64_t state)
 {
-    writer->unsaved |= entry->state != state;
+    writer->ledger.unsaved |= entry->state != state;
     entry->state = state;
 }
 
@@ -56,183 +43,28 @@ static void set_state(struct remote_writer *writer, struct remote_entry *entry, 
  */
 static void save(struct remote_writer *writer)
 {
-    if (!writer->unsaved)
+    if (!writer->ledger.unsaved)
         return;
 
     int result = remote_ledger_write(writer->store_dir, &writer->dir->marker, &writer->ledger);
-    writer->unsaved = result < 0;
+    writer->ledger.unsaved = result < 0;
     if (result < 0)
         logger_say(writer->logger, LOG_INFO, "cannot write the store's " REMOTE_LEDGER_NAME ": %s",
                    strerrordesc_np(-result));
 }
 
-/* ---- Looking ---- */
-
-static int read_head(struct remote_writer *writer, struct remote_name name,
-                     struct remote_head *head)
-{
-    writer->dir->reads++;
-    int result = remote_head_read(writer->dir->fd, name, head);
-
-    if (result == 0 && memcmp(head->uuid, writer->dir->marker.uuid, sizeof head->uuid) != 0) {
-        remote_head_free(head);
-        return -EUCLEAN;
-    }
-    return result;
-}
-
-/* Takes on an ancestor's files. Their grace begins at this store's next publication. */
-static int inherit(struct remote_writer *writer, struct remote_name name)
-{
-    struct remote_head head;
-    int result = read_head(writer, name, &head);
-
-    if (result < 0 && result != -EUCLEAN)
-        return 0; /* it is tried again at the next listing */
-    result = own(writer, name, REMOTE_SENT);
-    for (size_t i = 0; result == 0 && i < head.needed.count; i++)
-        result = own(writer, head.needed.items[i], REMOTE_SENT);
-    for (size_t i = 0; result == 0 && i < head.retired.count; i++)
-        result = own(writer, head.retired.items[i], REMOTE_SENDING);
-    remote_head_free(&head);
-    return result;
-}
-
-static int sort_out_heads(struct remote_writer *writer, const struct remote_state *state)
-{
-    const struct remote_names *names = &writer->listing.names;
-    struct remote_ledger *ledger = &writer->ledger;
-    struct remote_names rivals = {0};
-    int result = 0;
-
-    /* The highest first, since it names those before it. */
-    for (size_t i = names->count; result == 0 && i-- > 0;) {
-        struct remote_name name = names->items[i];
-        if (name.kind != REMOTE_HEAD || remote_ledger_find(ledger, name))
-            continue;
-        if (remote_name_compare(name, ledger->head) != 0 &&
-            !state->descends_from(state->context, name.id)) {
-            result = LIST_PUSH(&rivals, name);
-            continue;
-        }
-        result = inherit(writer, name);
-        if (name.id == state->catalog && remote_name_compare(name, ledger->head) > 0) {
-            ledger->head = name;
-            ledger->changes = state->changes;
-        }
-    }
-    remote_names_sort(&rivals);
-    writer->held_known &= rivals.count == writer->rivals.count;
-    for (size_t i = 0; i < rivals.count; i++)
-        writer->held_known &= remote_names_have(&writer->rivals, rivals.items[i]);
-    LIST_FREE(&writer->rivals);
-    writer->rivals = rivals;
-    return result;
-}
-
-/* The highest rival, if it is above `name`; or else NULL. */
-static const struct remote_name *rival_above(const struct remote_writer *writer,
-                                             struct remote_name name)
-{
-    const struct remote_names *rivals = &writer->rivals;
-
-    if (rivals->count == 0 || remote_name_compare(rivals->items[rivals->count - 1], name) <= 0)
-        return NULL;
-    return &rivals->items[rivals->count - 1];
-}
-
-static bool is_unchanged(const struct remote_writer *writer, const struct remote_state *state)
-{
-    return writer->ledger.head.id != 0 && writer->ledger.changes == state->changes;
-}
-
-static int look(struct remote_writer *writer, const struct remote_state *state)
-{
-    LIST_FREE(&writer->listing.names);
-    int result = remote_list(writer->dir, &writer->listing);
-    if (result < 0)
-        return io_is_shortage(result) ? result : fail(EREMOTEIO, "%s", fail_cause(result));
-    if (writer->listing.claim > writer->dir->marker.claim)
-        return fail(-REMOTE_DISPLACED,
-                    "a store that was rebuilt from %s has taken that directory over, so this one "
-                    "may only be read",
-                    writer->path);
-
-    result = sort_out_heads(writer, state);
-    if (result == 0 && is_unchanged(writer, state) && rival_above(writer, writer->ledger.head) &&
-        rival_above(writer, writer->ledger.seen))
-        return fail(-REMOTE_DISPLACED,
-                    "%s holds a newer state than this store has, so this one may only be read; "
-                    "`bwtfs fsck --repair --segments %s NEW-STORE` gets the newer state",
-                    writer->path, writer->path);
-    return result;
-}
-
-static void report_foreign(struct remote_writer *writer, const struct remote_state *state)
-{
-    char text[REMOTE_NAME_MAX];
-    uint64_t count = writer->listing.strangers;
-    const struct remote_name *example = NULL;
-
-    for (size_t i = 0; i < writer->listing.names.count; i++) {
-        const struct remote_name *name = &writer->listing.names.items[i];
-        if (name->kind != REMOTE_CLAIM && !remote_ledger_find(&writer->ledger, *name) &&
-            !remote_names_have(&state->files, *name)) {
-            count++;
-            example = name;
-        }
-    }
-    if (count <= atomic_exchange(&writer->dir->foreign_files, count))
-        return;
-    logger_say(writer->logger, LOG_WARNING,
-               "%s has %llu file%s that this store does not know as its own and leaves alone%s%s",
-               writer->path, (unsigned long long)count, count == 1 ? "" : "s",
-               example ? ", such as " : "", example ? remote_name_text(*example, text) : "");
-    if (writer->rivals.count > 0)
-        logger_say(writer->logger, LOG_WARNING,
-                   "another store has published %s there; what it needs is kept for as long as "
-                   "that file is",
-                   remote_name_text(writer->rivals.items[writer->rivals.count - 1], text));
-}
-
-/* Format 1 kept no ledger. Its segments are known from the state, and its catalog is replaced. */
-static int own_format_1(struct remote_writer *writer, const struct remote_state *state)
-{
-    int result = 0;
-
-    for (size_t i = 0; result == 0 && i < writer->listing.names.count; i++) {
-        struct remote_name name = writer->listing.names.items[i];
-        bool ours = name.kind == REMOTE_CATALOG ? writer->dir->outdated
-                                                : remote_names_have(&state->files, name);
-        if (ours && name.id < REMOTE_FIRST_ID)
-            result = own(writer, name, REMOTE_SENDING);
-    }
-    return result;
-}
-
 int remote_writer_check(struct remote_writer *writer, const struct remote_state *state)
 {
-    int result = look(writer, state);
-
-    if (result == 0)
-        result = own_format_1(writer, state);
-    if (result == 0)
-        report_foreign(writer, state);
-    return result;
+    return remote_survey_take(&writer->survey, state);
 }
 
 /* ---- Publishing ---- */
-
-static bool is_listed(const struct remote_writer *writer, struct remote_name name)
-{
-    return remote_names_have(&writer->listing.names, name);
-}
 
 /* Returns 1 if it was sent now, 0 if it is there already, and -ENOENT if it is nowhere. */
 static int send_one(struct remote_writer *writer, const struct remote_state *state,
                     struct remote_entry *entry)
 {
-    bool listed = is_listed(writer, entry->name);
+    bool listed = remote_survey_shows(&writer->survey, entry->name);
     int sent = 0;
 
     if (entry->state != REMOTE_SENT || !listed) {
@@ -289,7 +121,7 @@ static int send_head(struct remote_writer *writer, const struct remote_state *st
             result = LIST_PUSH(&head.retired, other);
     }
     if (result == 0)
-        result = remote_send_head(writer->dir, &head, is_listed(writer, name));
+        result = remote_send_head(writer->dir, &head, remote_survey_shows(&writer->survey, name));
     LIST_FREE(&head.retired);
     if (result == 0)
         set_state(writer, remote_ledger_find(ledger, name), REMOTE_SENT);
@@ -302,7 +134,7 @@ static void note_published(struct remote_writer *writer, const struct remote_sta
     struct remote_ledger *ledger = &writer->ledger;
     uint64_t now = wall_ms();
 
-    writer->unsaved |= remote_name_compare(head, ledger->head) != 0;
+    writer->ledger.unsaved |= remote_name_compare(head, ledger->head) != 0;
     ledger->head = head;
     ledger->changes = state->changes;
     for (size_t i = 0; i < ledger->entries.count; i++) {
@@ -321,27 +153,29 @@ static bool holds_back(const struct remote_writer *writer, const struct remote_s
 {
     uint64_t claim = writer->dir->marker.claim;
 
-    return is_unchanged(writer, state) && writer->ledger.head.claim != claim &&
-           is_listed(writer, writer->ledger.head) && state->catalog != writer->ledger.head.id &&
+    return remote_survey_is_unchanged(&writer->survey, state) &&
+           writer->ledger.head.claim != claim &&
+           remote_survey_shows(&writer->survey, writer->ledger.head) &&
+           state->catalog != writer->ledger.head.id &&
            wall_ms() < remote_claim_time(claim) + writer->grace_ms;
 }
 
 static int publish(struct remote_writer *writer, const struct remote_state *state,
                    struct remote_name head, struct remote_name *lost)
 {
-    int result = own(writer, head, REMOTE_SENDING);
+    int result = remote_ledger_add(&writer->ledger, head, REMOTE_SENDING);
 
     for (size_t i = 0; result == 0 && i < state->files.count; i++)
-        result = own(writer, state->files.items[i], REMOTE_SENDING);
+        result = remote_ledger_add(&writer->ledger, state->files.items[i], REMOTE_SENDING);
     if (result < 0)
         return result;
     save(writer);
 
     result = send_files(writer, state, lost);
     if (result > 0) /* that may have taken long */
-        result = look(writer, state);
+        result = remote_writer_check(writer, state);
     if (result == 0 && (remote_ledger_find(&writer->ledger, head)->state != REMOTE_SENT ||
-                        !is_listed(writer, head)))
+                        !remote_survey_shows(&writer->survey, head)))
         result = send_head(writer, state, head);
     if (result == 0)
         note_published(writer, state, head);
@@ -357,7 +191,8 @@ int remote_writer_publish(struct remote_writer *writer, const struct remote_stat
         return result;
 
     struct remote_name head = {REMOTE_HEAD, state->catalog, writer->dir->marker.claim};
-    if (writer->ledger.head.id == state->catalog && is_listed(writer, writer->ledger.head))
+    if (writer->ledger.head.id == state->catalog &&
+        remote_survey_shows(&writer->survey, writer->ledger.head))
         head = writer->ledger.head;
     result = publish(writer, state, head, &lost);
     save(writer);
@@ -366,8 +201,8 @@ int remote_writer_publish(struct remote_writer *writer, const struct remote_stat
     if (result < 0)
         return result;
 
-    const struct remote_name *rival = rival_above(writer, head);
-    if (rival && rival_above(writer, writer->ledger.seen))
+    const struct remote_name *rival = remote_survey_rival_above(&writer->survey, head);
+    if (rival && remote_survey_rival_above(&writer->survey, writer->ledger.seen))
         return fail(-REMOTE_DISPLACED,
                     "a copy of this store writes to %s too, and its %s hides this store's state",
                     writer->path, remote_name_text(*rival, text));
@@ -378,25 +213,6 @@ int remote_writer_publish(struct remote_writer *writer, const struct remote_stat
 }
 
 /* ---- Deleting ---- */
-
-static bool learn_what_is_held(struct remote_writer *writer)
-{
-    int result = 0;
-
-    if (writer->held_known)
-        return true;
-    writer->held.count = 0;
-    for (size_t i = 0; result == 0 && i < writer->rivals.count; i++) {
-        struct remote_head head;
-        result = read_head(writer, writer->rivals.items[i], &head);
-        for (size_t j = 0; result == 0 && j < head.needed.count; j++)
-            result = LIST_PUSH(&writer->held, head.needed.items[j]);
-        remote_names_sort(&writer->held);
-        remote_head_free(&head);
-    }
-    writer->held_known = result == 0;
-    return writer->held_known;
-}
 
 static bool is_due(const struct remote_writer *writer, const struct remote_entry *entry,
                    uint64_t time)
@@ -415,7 +231,8 @@ static int delete_due(struct remote_writer *writer, const struct remote_state *s
     for (size_t i = 0; i < ledger->entries.count; i++) {
         struct remote_entry entry = ledger->entries.items[i];
         bool goes = result == 0 && (entry.name.kind == REMOTE_HEAD) == heads &&
-                    is_due(writer, &entry, time) && !remote_names_have(&writer->held, entry.name) &&
+                    is_due(writer, &entry, time) &&
+                    !remote_names_have(&writer->survey.held, entry.name) &&
                     !remote_names_have(&state->files, entry.name);
         if (goes)
             result = io_unlink(writer->dir->fd, remote_name_text(entry.name, text));
@@ -424,7 +241,7 @@ static int delete_due(struct remote_writer *writer, const struct remote_state *s
     }
     bool deleted = kept < ledger->entries.count;
     ledger->entries.count = kept;
-    writer->unsaved |= deleted;
+    writer->ledger.unsaved |= deleted;
     if (result < 0)
         return fail_errno(-result, "cannot delete %s in %s", text, writer->path);
     result = deleted ? io_sync_dir(writer->dir->fd) : 0;
@@ -441,9 +258,10 @@ int remote_writer_tidy(struct remote_writer *writer, const struct remote_state *
     if (!any)
         return 0;
 
-    int result = look(writer, state);
+    int result = remote_writer_check(writer, state);
     /* Without its own head in sight, or with a rival that cannot be read, nothing is proven. */
-    if (result == 0 && is_listed(writer, writer->ledger.head) && learn_what_is_held(writer)) {
+    if (result == 0 && remote_survey_shows(&writer->survey, writer->ledger.head) &&
+        remote_survey_learn_held(&writer->survey)) {
         /* Heads go first, so that none is left that names a missing file. */
         result = delete_due(writer, state, true, time);
         if (result == 0)
@@ -482,6 +300,7 @@ int remote_writer_open(struct remote_dir *dir, int store_dir, uint32_t grace_sec
         .logger = logger,
         .path = dir->marker.segments_dir,
         .store_dir = store_dir,
+        .survey = {.dir = dir, .logger = logger, .ledger = &writer->ledger},
         .grace_ms = (uint64_t)grace_seconds * 1000,
     };
     int result = remote_ledger_read(store_dir, &dir->marker, &writer->ledger);
@@ -502,9 +321,7 @@ void remote_writer_close(struct remote_writer *writer)
     if (!writer)
         return;
     LIST_FREE(&writer->ledger.entries);
-    LIST_FREE(&writer->listing.names);
-    LIST_FREE(&writer->rivals);
-    LIST_FREE(&writer->held);
+    remote_survey_free(&writer->survey);
     free(writer);
 }
 

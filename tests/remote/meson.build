@@ -1,0 +1,7 @@
+foreach name : ['read']
+  test('remote_' + name,
+    executable('test_' + name, 'test_' + name + '.c', 'storage.c',
+      dependencies: store_fixture, link_args: '-Wl,--wrap=wall_time'),
+    protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 300,
+    suite: ['remote', 'threads'])
+endforeach
