@@ -43,7 +43,8 @@ static int list(int fd, struct remote_listing *listing)
     return result;
 }
 
-static bool identify_by_head(int fd, struct marker *found)
+/* Looks for a sound head, of the store `wanted` unless that is NULL. */
+static bool identify_by_head(int fd, const uint8_t *wanted, struct marker *found)
 {
     struct remote_listing listing;
     struct remote_head head;
@@ -52,12 +53,14 @@ static bool identify_by_head(int fd, struct marker *found)
     (void)list(fd, &listing);
     for (size_t i = listing.names.count; !known && i-- > 0;) {
         struct remote_name name = listing.names.items[i];
-        known = name.kind == REMOTE_HEAD && remote_head_read(fd, name, &head) == 0;
+        if (name.kind != REMOTE_HEAD || remote_head_read(fd, name, &head) < 0)
+            continue;
+        known = !wanted || memcmp(head.uuid, wanted, sizeof head.uuid) == 0;
+        remote_head_free(&head);
     }
     if (known) {
         *found = (struct marker){.format = STORE_FORMAT};
         memcpy(found->uuid, head.uuid, sizeof found->uuid);
-        remote_head_free(&head);
     }
     LIST_FREE(&listing.names);
     return known;
@@ -66,8 +69,10 @@ static bool identify_by_head(int fd, struct marker *found)
 int remote_identify(int fd, struct marker *found)
 {
     int result = marker_read(fd, MARKER_VAULT_NAME, found);
+    bool in_doubt =
+        result == -ENOENT || result == -EUCLEAN || (result == 0 && found->format < STORE_FORMAT);
 
-    return (result == -ENOENT || result == -EUCLEAN) && identify_by_head(fd, found) ? 1 : result;
+    return in_doubt && identify_by_head(fd, NULL, found) ? 1 : result;
 }
 
 static int open_path(const char *path)
@@ -93,7 +98,9 @@ static int open_own(struct remote_dir *dir)
         result = fail(ENOMEDIUM, "%s does not hold this store's segments; is it mounted?", path);
     else if (result < 0)
         result = fail(result == -EUCLEAN ? EUCLEAN : ENOMEDIUM, "%s: %s", path, fail_cause(result));
-    else if (memcmp(found.uuid, dir->marker.uuid, sizeof found.uuid) != 0)
+    /* A store that was created from a stale listing may have put its marker in place of ours. */
+    else if (memcmp(found.uuid, dir->marker.uuid, sizeof found.uuid) != 0 &&
+             !identify_by_head(fd, dir->marker.uuid, &found))
         result = fail(ENOMEDIUM, "%s holds the segments of another store", path);
     if (result < 0) {
         io_close(&fd);
@@ -171,18 +178,13 @@ static int pick(const struct remote_names *names, enum remote_kind kind, struct 
     return result;
 }
 
-int remote_list_states(struct remote_dir *dir, struct remote_names *states)
+int remote_states(const struct remote_listing *listing, struct remote_names *states)
 {
-    struct remote_listing listing;
-    int result = remote_list(dir, &listing);
-
     *states = (struct remote_names){0};
-    if (result == 0)
-        result = pick(&listing.names, REMOTE_HEAD, states);
-    if (result == 0 && states->count == 0)
-        result = pick(&listing.names, REMOTE_CATALOG, states);
-    LIST_FREE(&listing.names);
-    return result;
+    int result = pick(&listing->names, REMOTE_HEAD, states);
+
+    return result == 0 && states->count == 0 ? pick(&listing->names, REMOTE_CATALOG, states)
+                                             : result;
 }
 
 /*
@@ -223,6 +225,15 @@ int remote_claim(struct remote_dir *dir)
     }
     dir->marker.claim = claimed.claim;
     return 0;
+}
+
+void remote_withdraw_claim(struct remote_dir *dir)
+{
+    char text[REMOTE_NAME_MAX];
+
+    remote_name_text((struct remote_name){REMOTE_CLAIM, dir->marker.claim, 0}, text);
+    if (io_unlink(dir->fd, text) == 0)
+        (void)io_sync_dir(dir->fd);
 }
 
 uint64_t remote_claim_time(uint64_t claim)
@@ -305,13 +316,4 @@ int remote_create(const struct marker *marker)
     }
     io_close(&fd);
     return result;
-}
-
-void remote_undo_create(const struct marker *marker)
-{
-    int fd = io_open_path(marker->segments_dir);
-
-    if (fd >= 0)
-        (void)io_unlink(fd, MARKER_VAULT_NAME);
-    io_close(&fd);
 }

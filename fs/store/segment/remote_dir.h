@@ -26,8 +26,8 @@ int remote_dir_reopen(struct remote_dir *dir);
 int remote_dir_update_marker(struct remote_dir *dir);
 
 /*
- * Reads the marker of the segments directory `fd`. If that is torn or missing, a head stands in for
- * it, and the result is 1. Errors are as for marker_read.
+ * Reads the marker of the segments directory `fd`. If that is torn, missing or older than a head
+ * there, the head stands in for it, and the result is 1. Errors are as for marker_read.
  */
 int remote_identify(int fd, struct marker *found);
 
@@ -45,10 +45,13 @@ int remote_list(struct remote_dir *dir, struct remote_listing *listing);
  * The published states, best first, for the caller to free. They are the heads. Where there is
  * none, as in a copy of a store's own segments/, they are the catalog files of format 2.
  */
-int remote_list_states(struct remote_dir *dir, struct remote_names *states);
+int remote_states(const struct remote_listing *listing, struct remote_names *states);
 
 /* Takes the directory over: leaves a claim above all others there, and notes it in its `marker`. */
 int remote_claim(struct remote_dir *dir);
+
+/* For one who has claimed the directory and then failed, having published nothing. */
+void remote_withdraw_claim(struct remote_dir *dir);
 
 /* When a claim was made, in milliseconds since 1970. */
 uint64_t remote_claim_time(uint64_t claim);
@@ -61,8 +64,5 @@ int remote_check_new(const char *path, const struct marker *unfinished);
 
 /* Marks the directory that `marker` names as that store's, or leaves it as it was. */
 int remote_create(const struct marker *marker);
-
-/* Undoes remote_create, for a store whose creation has failed since. */
-void remote_undo_create(const struct marker *marker);
 
 #endif

@@ -83,6 +83,18 @@ bool remote_survey_is_unchanged(const struct remote_survey *survey,
     return survey->ledger->head.id != 0 && survey->ledger->changes == state->changes;
 }
 
+/* Another store has published more, or this one has lost the manifest that it published itself. */
+static bool is_behind(const struct remote_survey *survey, const struct remote_state *state)
+{
+    const struct remote_ledger *ledger = survey->ledger;
+
+    if (ledger->head.id > state->catalog)
+        return true;
+    return remote_survey_is_unchanged(survey, state) && !state->has_log &&
+           remote_survey_rival_above(survey, ledger->head) &&
+           remote_survey_rival_above(survey, ledger->seen);
+}
+
 static int look(struct remote_survey *survey, const struct remote_state *state)
 {
     LIST_FREE(&survey->listing.names);
@@ -96,9 +108,7 @@ static int look(struct remote_survey *survey, const struct remote_state *state)
                     survey->dir->marker.segments_dir);
 
     result = sort_out_heads(survey, state);
-    if (result == 0 && remote_survey_is_unchanged(survey, state) &&
-        remote_survey_rival_above(survey, survey->ledger->head) &&
-        remote_survey_rival_above(survey, survey->ledger->seen))
+    if (result == 0 && is_behind(survey, state))
         return fail(-REMOTE_DISPLACED,
                     "%s holds a newer state than this store has, so this one may only be read; "
                     "`bwtfs fsck --repair --segments %s NEW-STORE` gets the newer state",

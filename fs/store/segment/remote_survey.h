@@ -5,8 +5,28 @@
 #ifndef STORE_SEGMENT_REMOTE_SURVEY_H
 #define STORE_SEGMENT_REMOTE_SURVEY_H
 
+#include "fs/store/base/logger.h"
+#include "fs/store/segment/remote_dir.h"
 #include "fs/store/segment/remote_head.h"
-#include "fs/store/segment/remote_writer.h"
+
+/* The error of a store that must not be written, because another has the directory. */
+#define REMOTE_DISPLACED (-ESTALE)
+
+/* One manifest of the store. */
+struct remote_state {
+    uint64_t catalog;          /* the file that holds it */
+    uint64_t changes;          /* the same in two manifests only if they hold the same files */
+    bool has_log;              /* the store has later changes too */
+    struct remote_names files; /* all that it needs, sorted */
+
+    void *context;
+    /* A descriptor of the store's own copy, which the callee closes; or -ENOENT. */
+    int (*open_local)(void *context, struct remote_name name);
+    /* The file is safely in the directory, so the store's own copy may go. */
+    void (*sent)(void *context, struct remote_name name);
+    /* Whether this manifest is the one in that catalog file, or has come from it. */
+    bool (*descends_from)(void *context, uint64_t catalog);
+};
 
 struct remote_survey {
     /* Set by the owner. */

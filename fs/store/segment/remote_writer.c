@@ -5,7 +5,6 @@
 #include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/segment/remote_send.h"
-#include "fs/store/segment/remote_survey.h"
 
 struct remote_writer {
     struct remote_dir *dir;
@@ -98,7 +97,7 @@ static int send_files(struct remote_writer *writer, const struct remote_state *s
         if (result == -ENOENT && entry->state == REMOTE_SENT)
             *lost = entry->name;
         else if (result == -ENOENT)
-            return fail(EIO, "%s is neither in the store nor in %s; run `bwtfs fsck`",
+            return fail(ENOENT, "%s is neither in the store nor in %s; run `bwtfs fsck`",
                         remote_name_text(entry->name, text), writer->path);
         else if (result < 0)
             return result;

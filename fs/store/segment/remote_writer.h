@@ -13,26 +13,7 @@
 #ifndef STORE_SEGMENT_REMOTE_WRITER_H
 #define STORE_SEGMENT_REMOTE_WRITER_H
 
-#include "fs/store/base/logger.h"
-#include "fs/store/segment/remote_dir.h"
-
-/* The error of a store that must not be written, because another has the directory. */
-#define REMOTE_DISPLACED (-ESTALE)
-
-/* One manifest of the store. */
-struct remote_state {
-    uint64_t catalog;          /* the file that holds it */
-    uint64_t changes;          /* the same in two manifests only if they hold the same files */
-    struct remote_names files; /* all that it needs, sorted */
-
-    void *context;
-    /* A descriptor of the store's own copy, which the callee closes; or -ENOENT. */
-    int (*open_local)(void *context, struct remote_name name);
-    /* The file is safely in the directory, so the store's own copy may go. */
-    void (*sent)(void *context, struct remote_name name);
-    /* Whether this manifest is the one in that catalog file, or has come from it. */
-    bool (*descends_from)(void *context, uint64_t catalog);
-};
+#include "fs/store/segment/remote_survey.h"
 
 struct remote_writer;
 
@@ -44,7 +25,10 @@ void remote_writer_close(struct remote_writer *writer); /* takes NULL */
 /* Whether the store may be written. Changes nothing in the directory. */
 int remote_writer_check(struct remote_writer *writer, const struct remote_state *state);
 
-/* Returns 0 once a rebuild from the directory would give the files of `state`. */
+/*
+ * Returns 0 once a rebuild from the directory would give the files of `state`. -ENOENT if one that
+ * it needs is neither there nor in the store.
+ */
 int remote_writer_publish(struct remote_writer *writer, const struct remote_state *state);
 
 /* Deletes what is due. `state` is the one that has just been published. */
