@@ -93,6 +93,11 @@ int io_unlink(int dir, const char *name)
     return result == -ENOENT ? 0 : result;
 }
 
+int io_remove_dir(int dir, const char *name)
+{
+    return checked(calls->unlinkat(dir, name, AT_REMOVEDIR));
+}
+
 ssize_t io_read(int fd, void *buffer, size_t size, uint64_t offset)
 {
     size_t done = 0;

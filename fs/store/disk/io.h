@@ -47,6 +47,7 @@ int io_move(int from_dir, const char *from, int to_dir, const char *to);
 int io_rename(int dir, const char *from, const char *to);
 /* A file that is already gone is no error. */
 int io_unlink(int dir, const char *name);
+int io_remove_dir(int dir, const char *name);
 
 /* Short only at the end of the file. */
 ssize_t io_read(int fd, void *buffer, size_t size, uint64_t offset);
