@@ -2,18 +2,18 @@
 
 import json
 import os
-import re
 import shutil
 import stat
+from pathlib import Path
 
 import chunk_reader
+import format1_reader
 import harness
 import manifest
-import store_reader
-from make_sample import SAMPLES
-from store_reader import Store
+from format1_reader import Store
 
-CHUNK_PAGE = (SAMPLES.parents[2] / "docs/chunk-format.md").read_text(encoding="utf-8")
+SAMPLES = Path(__file__).resolve().parent / "samples"
+STAGES_OF_RELEASE_1 = set(range(1, 19))
 
 
 def contents(root):
@@ -87,8 +87,8 @@ class EverySample(Samples):
                         changing.write(b"!")
                 (root / "new").write_bytes(written[root / "new"])
             self.assert_clean(path)
-            inodes = Store(path, self.far(path)).rows["inodes"]
-            self.assertTrue(all(inode.links for inode in inodes), "the orphan is gone")
+            named = {facts["ino"] for facts in expected.values()}
+            self.assertEqual(self.fsck(path)["inodes"], len(named) + 1, "the orphan is gone")
             with self.mounted_sample(path) as root:
                 self.assertEqual({file: file.read_bytes() for file in written}, written)
                 changed = manifest.differences(manifest.of_mount(root), expected)
@@ -105,7 +105,7 @@ class EverySample(Samples):
 
     def test_a_repair_restores_it_without_its_index(self):
         for path, expected in self.stores():
-            for file in path.glob("index.db*"):
+            for file in (*path.glob("index.db*"), *path.glob("index/*")):
                 file.unlink()
             report = self.fsck(path, "--repair", status=1)
             self.assertEqual((report["status"], report["lost_bytes"]), ("repaired", 0))
@@ -114,13 +114,12 @@ class EverySample(Samples):
                 self.assert_matches(root, expected)
 
 
-class NewestSample(Samples):
-    """The sample of the format that the program writes has all that the pages describe."""
+class Format1Sample(Samples):
+    """The sample of format 1 has all that its page describes."""
 
     def setUp(self):
         super().setUp()
-        self.bwtfs("import", "new", harness.write_tree(self.dir / "nothing", {}))
-        self.manifests = self.unpack(Store(self.dir / "new").marker["format"])
+        self.manifests = self.unpack("1")
         self.stores = {path.name: Store(path, self.far(path)) for path in self.manifests}
         self.store = self.stores["killed"]
         self.facts = self.manifests[self.store.path]
@@ -131,13 +130,12 @@ class NewestSample(Samples):
     def test_the_reader_of_the_page_agrees_with_the_manifest(self):
         for store in self.stores.values():
             expected = self.manifests[store.path]
-            self.assertFalse(manifest.differences(manifest.of_store(store), expected))
+            self.assertFalse(manifest.differences(format1_reader.manifest_of(store), expected))
 
-    def test_it_has_every_level_and_stage(self):
+    def test_it_has_every_level_and_stage_of_its_time(self):
         headers = [chunk_reader.header(self.store.chunk(number)) for number in self.store.chunks]
         steps = {step for header in headers for step in header.steps}
-        listed = {int(number) for number in re.findall(r"\| (\d+) \| `[\w-]+` (?=\|)", CHUNK_PAGE)}
-        self.assertEqual({stage for stage, _ in steps}, listed)
+        self.assertEqual({stage for stage, _ in steps}, STAGES_OF_RELEASE_1)
         self.assertLessEqual({(1, 0), (1, 1)}, steps, "both orders of sorting")
         coders = {(header.level, header.steps[-1][0]) for header in headers if header.steps}
         self.assertLessEqual({(1, 2), (2, 3), (3, 4)}, coders, "each level with its own coder")
@@ -177,7 +175,7 @@ class NewestSample(Samples):
 
     def test_it_has_staged_records(self):
         first, _, last = self.extents(b"staged/blocks")
-        self.assertGreater(last.off + last.length, 2 * store_reader.BLOCK_SIZE)
+        self.assertGreater(last.off + last.length, 2 * format1_reader.BLOCK_SIZE)
         self.assertNotEqual(first.start >> 44, 0, "a salt")
         self.assertEqual(last.start - first.start, last.off)
         self.assertEqual(self.extents(b"staged/clone")[0].start >> 20, first.start >> 20)
@@ -188,7 +186,7 @@ class NewestSample(Samples):
         expected = self.store.extent_bytes(clone)
         with self.store.file(-first.source, "stage").open("r+b") as file:
             os.pwrite(file.fileno(), bytes(4096), (first.start >> 20) % 2**24 + 4096)
-        self.assertRaises(store_reader.Damage, self.store.extent_bytes, first)
+        self.assertRaises(format1_reader.Damage, self.store.extent_bytes, first)
         self.assertEqual(self.store.extent_bytes(clone), expected)
         self.assertEqual(self.bwtfs("cat", self.store.path, "staged/clone").stdout, expected)
 
@@ -197,13 +195,13 @@ class NewestSample(Samples):
         (orphan,) = (inode for inode in self.store.inodes.values() if inode.links == 0)
         self.assertEqual(self.store.read(orphan.ino), b"still open\n")
         (self.store.path / "index.db-wal").unlink()
-        self.assertNotIn(b"staged", Store(self.store.path).entries(store_reader.ROOT))
+        self.assertNotIn(b"staged", Store(self.store.path).entries(format1_reader.ROOT))
 
     def test_its_catalog_has_every_kind_of_entry_and_replays_to_the_index(self):
         catalog = base, *logs = self.store.catalog()
         self.assertGreater(len(base.contents), 1)
         self.assertGreater(len(logs), 1)
-        kinds = {entry[:2] for file in catalog for entry in store_reader.catalog_entries(file)}
+        kinds = {entry[:2] for file in catalog for entry in format1_reader.catalog_entries(file)}
         self.assertEqual(len(kinds), 10)
         self.assertTrue(self.store.catalog_is_exact())
 
