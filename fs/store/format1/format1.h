@@ -2,7 +2,7 @@
 #ifndef V1_FORMAT1_H
 #define V1_FORMAT1_H
 
-#include "fs/store/check/check.h"
+#include "fs/store/base/findings.h"
 
 /*
  * Whether `path` is a store or a segments directory of format 1, even if its marker is lost. Where

@@ -9,9 +9,9 @@
 
 #include "codec/bwtfs_codec.h"
 #include "fs/store/base/fail.h"
+#include "fs/store/base/findings.h"
 #include "fs/store/base/map.h"
 #include "fs/store/base/util.h"
-#include "fs/store/check/check.h"
 #include "fs/store/disk/layout.h"
 #include "fs/store/disk/lock.h"
 #include "fs/store/format1/catalog.h"
