@@ -12,10 +12,6 @@
 #define CUT_BOUND (UINT64_MAX / (64 * KIB))
 #define FEATURE_RARITY 8 /* at most one window in so many can be a feature */
 #define PERIOD_MAX 4
-#define F1 2
-#define F2 3
-#define F3 4
-#define F4 16
 
 /* The smallest distinct hashes so far, in rising order. */
 struct smallest {
@@ -30,10 +26,12 @@ static uint32_t features_for(uint32_t size)
     if (size < 128)
         return 0;
     if (size < KIB)
-        return F1;
+        return 2;
     if (size < 8 * KIB)
-        return F2;
-    return size < 32 * KIB ? F3 : size < PIECE_MIN ? 8 : F4;
+        return 3;
+    if (size < 32 * KIB)
+        return 4;
+    return size < PIECE_MIN ? 8 : SKETCH_MAX;
 }
 
 /* Padding and rules are found in unrelated pieces, so they say nothing about likeness. */

@@ -10,15 +10,16 @@
 
 #define BLOCK 16
 #define STRIDE 8
-#define TRIES 16    /* blocks with one hash that are compared */
-#define FAR_MIN 32  /* the shortest copy from anywhere */
-#define NEAR_MIN 16 /* from within NEAR of the last copy's end */
-#define IN_STEP_MIN 8
+#define TRIES 8 /* blocks with one hash that are compared */
+
+/* The shortest copy from anywhere, from within NEAR of an earlier one's end, and in step with it.
+ */
+#define FAR_MIN 36
+#define NEAR_MIN 16
+#define IN_STEP_MIN 10
 #define NEAR 512
-#define SWALLOW 8
-#define LOOK 8
-#define LAZY 1
-#define ANCHOR_MIN 128
+
+#define ANCHOR_MIN 128  /* a shorter copy may be chance, and says little about the next */
 #define LONG_ENOUGH 256 /* ends the search for a better one */
 #define REACH_BACK 1024 /* how far a copy may grow back over earlier ones */
 
@@ -151,10 +152,10 @@ static struct match best_at(const struct search *search, uint32_t to)
     return best;
 }
 
-/* Drops the copies that the new one covers, and starts it after those that remain. */
+/* Drops the copies that the new one all but covers, and starts it after those that remain. */
 static int add_copy(struct copy_list *copies, struct patch_copy copy)
 {
-    while (copies->count > 0 && copies->items[copies->count - 1].to + SWALLOW >= copy.to + 1)
+    while (copies->count > 0 && copies->items[copies->count - 1].to + STRIDE > copy.to)
         copies->count--;
     if (copies->count > 0) {
         const struct patch_copy *last = &copies->items[copies->count - 1];
@@ -180,10 +181,10 @@ int matcher_run(struct matcher *matcher, const uint8_t *bytes, uint32_t size,
             continue;
         }
         /* Only one place in STRIDE is in the table, so a better match may show a little later. */
-        for (uint32_t next = to + 1; best.gain < LONG_ENOUGH && next < to + LOOK && next < size;
+        for (uint32_t next = to + 1; best.gain < LONG_ENOUGH && next < to + STRIDE && next < size;
              next++) {
             struct match other = best_at(&search, next);
-            if (other.gain > best.gain + (int64_t)excess(other.copy.to, best.copy.to) * LAZY)
+            if (other.gain > best.gain + (int64_t)excess(other.copy.to, best.copy.to))
                 best = other;
         }
         if (add_copy(copies, best.copy) < 0)

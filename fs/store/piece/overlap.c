@@ -4,14 +4,15 @@
 #include "fs/store/base/util.h"
 #include "fs/store/piece/window.h"
 
-#define SPACING_MIN 16
+#define SPACING_MIN 24
+#define EDGE 4 /* samples */
 
 /* The key's slot, or the free one where it belongs. */
 static uint32_t slot_of(const struct samples *samples, uint32_t key)
 {
     uint32_t slot = key & samples->mask;
 
-    while (samples->slots[slot].number && samples->slots[slot].key != key)
+    while (samples->numbers[slot] && samples->keys[slot] != key)
         slot = (slot + 1) & samples->mask;
     return slot;
 }
@@ -19,22 +20,26 @@ static uint32_t slot_of(const struct samples *samples, uint32_t key)
 void samples_take(struct samples *samples, const uint8_t *bytes, uint32_t size)
 {
     uint64_t spacing = max64(SPACING_MIN, size / (SAMPLES_MAX * 3 / 4));
+    uint64_t hashes[WINDOW_BATCH];
     uint32_t slot_count = 64;
 
-    while (slot_count < 2 * SAMPLES_MAX && slot_count < 4 * (size / spacing))
+    while (slot_count < SAMPLE_SLOTS && slot_count < 8 * (size / spacing))
         slot_count *= 2;
-    memset(samples->slots, 0, slot_count * sizeof *samples->slots);
+    uint64_t most = min64(SAMPLES_MAX, slot_count / 2);
+    memset(samples->numbers, 0, slot_count * sizeof *samples->numbers);
     samples->bound = UINT64_MAX / spacing;
     samples->mask = slot_count - 1;
     samples->count = 0;
     if (size < WINDOW_SIZE)
         return;
-    struct window window = window_at(bytes);
-    while (samples->count < slot_count / 2 && window_seek(&window, bytes + size, samples->bound)) {
-        uint32_t key = window_key(window.hash), slot = slot_of(samples, key);
-        if (!samples->slots[slot].number) {
-            samples->slots[slot].key = key;
-            samples->slots[slot].number = ++samples->count;
+    for (struct window window = window_at(bytes); window.at < bytes + size;) {
+        size_t count = window_collect(&window, bytes + size, samples->bound, hashes);
+        for (size_t i = 0; i < count && samples->count < most; i++) {
+            uint32_t key = window_key(hashes[i]), slot = slot_of(samples, key);
+            if (!samples->numbers[slot]) {
+                samples->keys[slot] = key;
+                samples->numbers[slot] = (uint16_t)++samples->count;
+            }
         }
     }
 }
@@ -42,14 +47,18 @@ void samples_take(struct samples *samples, const uint8_t *bytes, uint32_t size)
 void overlap_measure(const struct samples *samples, const uint8_t *bytes, uint32_t size,
                      struct overlap *overlap)
 {
+    uint64_t hashes[WINDOW_BATCH];
+
     *overlap = (struct overlap){{0}};
     if (size < WINDOW_SIZE)
         return;
-    struct window window = window_at(bytes);
-    while (window_seek(&window, bytes + size, samples->bound)) {
-        uint32_t number = samples->slots[slot_of(samples, window_key(window.hash))].number;
-        if (number--)
-            overlap->bits[number / 64] |= (uint64_t)1 << number % 64;
+    for (struct window window = window_at(bytes); window.at < bytes + size;) {
+        size_t count = window_collect(&window, bytes + size, samples->bound, hashes);
+        for (size_t i = 0; i < count; i++) {
+            uint32_t number = samples->numbers[slot_of(samples, window_key(hashes[i]))];
+            if (number--)
+                overlap->bits[number / 64] |= (uint64_t)1 << number % 64;
+        }
     }
 }
 
@@ -63,4 +72,23 @@ uint32_t overlap_join(const struct samples *samples, struct overlap *overlap,
         missing -= (uint32_t)__builtin_popcountll(overlap->bits[i]);
     }
     return missing;
+}
+
+static bool has_edge(const struct overlap *overlap, uint32_t first)
+{
+    unsigned found = 0;
+
+    for (uint32_t i = first; i < first + EDGE; i++)
+        found += overlap->bits[i / 64] >> i % 64 & 1;
+    return found > EDGE / 2;
+}
+
+bool overlap_has_start(const struct overlap *overlap)
+{
+    return has_edge(overlap, 0);
+}
+
+bool overlap_has_end(const struct samples *samples, const struct overlap *overlap)
+{
+    return has_edge(overlap, (uint32_t)excess(samples->count, EDGE));
 }

@@ -6,9 +6,11 @@
 #define STORE_PIECE_WINDOW_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define WINDOW_SIZE 32
+#define WINDOW_BATCH 1024
 
 extern const uint64_t window_terms[256];
 
@@ -51,6 +53,26 @@ static inline bool window_seek(struct window *window, const uint8_t *end, uint64
     }
     *window = (struct window){at, hash};
     return false;
+}
+
+/*
+ * Moves on by at most WINDOW_BATCH, and gives the hashes below `bound` that it passes. Where those
+ * are many, this is quicker than window_seek, since it never branches on one.
+ */
+static inline size_t window_collect(struct window *window, const uint8_t *end, uint64_t bound,
+                                    uint64_t hashes[WINDOW_BATCH])
+{
+    const uint8_t *at = window->at, *stop = end - at > WINDOW_BATCH ? at + WINDOW_BATCH : end;
+    uint64_t hash = window->hash;
+    size_t count = 0;
+
+#pragma GCC unroll 4
+    for (; at < stop; at++) {
+        hashes[count] = hash = hash * 4 + window_terms[*at];
+        count += hash < bound;
+    }
+    *window = (struct window){at, hash};
+    return count;
 }
 
 /* A small hash has its high bits clear; this gives 32 even ones. */
