@@ -5,11 +5,14 @@
 #include "fs/store/create.h"
 
 #include "fs/store/base/util.h"
-#include "fs/store/data/segments.h"
+#include "fs/store/control/publisher.h"
 #include "fs/store/disk/io.h"
-#include "fs/store/index/state.h"
+#include "fs/store/disk/layout.h"
+#include "fs/store/index/draft.h"
+#include "fs/store/segment/remote_head.h"
 #include "fs/store/tree/inode.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <sys/random.h>
 #include <unistd.h>
@@ -18,44 +21,46 @@ enum finding {
     UNFINISHED = 1,
     INDEX = 2,
     PARTS = 4,
-    VAULT = 8,
-    OTHER = 16
+    SEGMENTS_MARKER = 8,
+    DATA = 16,
+    OTHER = 32
 };
+
+static bool ends_in(const char *name, const char *suffix)
+{
+    const char *dot = strrchr(name, '.');
+    return dot && strcmp(dot, suffix) == 0;
+}
 
 static int note_name(void *context, const char *name)
 {
     unsigned *found = context;
-
     if (strcmp(name, MARKER_NEW_NAME) == 0)
         *found |= UNFINISHED;
-    else if (strcmp(name, INDEX_NAME) == 0)
+    else if (strcmp(name, INDEX_DIR) == 0 || strcmp(name, "index.db") == 0)
         *found |= INDEX;
-    else if (strcmp(name, STAGING_DIR) == 0 || strcmp(name, SEGMENTS_DIR) == 0)
+    else if (strcmp(name, LOG_DIR) == 0 || strcmp(name, SEGMENTS_DIR) == 0)
         *found |= PARTS;
     else if (strcmp(name, MARKER_VAULT_NAME) == 0)
-        *found |= VAULT;
+        *found |= SEGMENTS_MARKER;
+    else if (ends_in(name, SEGMENT_SUFFIX) || ends_in(name, LOG_SUFFIX) || ends_in(name, ".stage"))
+        *found |= DATA;
     else if (strcmp(name, "lost+found") != 0) /* the root of a new filesystem counts as empty */
         *found |= OTHER;
     return 0;
 }
 
-static unsigned survey(int dir)
-{
-    unsigned found = 0;
-
-    return io_list(dir, note_name, &found) < 0 ? OTHER : found;
-}
-
-static unsigned survey_part(int dir, const char *name)
+static unsigned survey(int dir, const char *name)
 {
     int inner = io_open_dir(dir, name);
-    unsigned found = inner < 0 ? 0 : survey(inner);
-
+    unsigned found = 0;
+    if (inner != -ENOENT && (inner < 0 || io_list(inner, note_name, &found) < 0))
+        found |= OTHER;
     io_close(&inner);
     return found;
 }
 
-int create_name_vault(const char *path, struct marker *marker)
+int create_name_segments(const char *path, struct marker *marker)
 {
     if (!realpath(path, marker->segments_dir))
         return fail(ENOMEDIUM, "cannot open the segments directory %s: %s", path,
@@ -65,48 +70,111 @@ int create_name_vault(const char *path, struct marker *marker)
     return 0;
 }
 
-/* Opens the directory for a new store's segments. `ours` is from an unfinished try, or NULL. */
-static int open_new_vault(const char *path, const struct marker *ours)
-{
-    struct marker found;
-    int dir = io_open_path(path);
-    if (dir < 0)
-        return fail(ENOMEDIUM, "cannot open the segments directory %s: %s", path,
-                    strerrordesc_np(-dir));
-
-    unsigned findings = survey(dir);
-    int marked = findings & VAULT ? marker_read(dir, MARKER_VAULT_NAME, &found) : -ENOENT;
-    bool resumed = ours && findings == VAULT &&
-                   (marked < 0 || memcmp(found.uuid, ours->uuid, sizeof found.uuid) == 0);
-    if (findings == 0 || resumed)
-        return dir;
-    io_close(&dir);
-    if (findings & VAULT)
-        return fail(ENOMEDIUM,
-                    "%s holds the segments of another store; `bwtfs fsck --repair` can "
-                    "rebuild that store from them",
-                    path);
-    return fail(ENOMEDIUM, "the segments directory %s is not empty", path);
-}
-
-int create_directory(const char *path, const struct store_options *options)
+int create_open_directory(const char *path, const struct store_options *options, bool *made)
 {
     int dir = io_open_path(path);
     if (dir != -ENOENT || !options->create || options->read_only)
         return dir < 0 ? fail_errno(-dir, "cannot open the store") : dir;
-
-    if (options->segments_dir) { /* so that a refusal leaves nothing behind */
-        int vault = open_new_vault(options->segments_dir, NULL);
-        if (vault < 0)
-            return vault;
-        io_close(&vault);
-    }
     int result = io_mkdir(AT_FDCWD, path);
+    *made = result == 0;
     dir = result < 0 && result != -EEXIST ? result : io_open_path(path);
     return dir < 0 ? fail_errno(-dir, "cannot create the store") : dir;
 }
 
-static int make_index(int dir, uint64_t seed, const struct store_options *options)
+bool create_finds_segments(int dir)
+{
+    return survey(dir, ".") & SEGMENTS_MARKER;
+}
+
+/* The marker's copy is written only after the marker, so it too shows that a store was finished. */
+int create_check_empty(int dir, const struct store_options *options)
+{
+    unsigned found = survey(dir, ".");
+    unsigned inside = survey(dir, SEGMENTS_DIR) | survey(dir, LOG_DIR) | survey(dir, "staging");
+    if (found != 0 && (!(found & UNFINISHED) || inside & (DATA | SEGMENTS_MARKER))) {
+        if ((inside & SEGMENTS_MARKER) || ((found & PARTS) && (found & (INDEX | UNFINISHED))))
+            return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
+        if (found & SEGMENTS_MARKER)
+            return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store; "
+                                     "by itself it can only be read");
+        return fail(EMEDIUMTYPE, "the directory is not empty, and is not a bwtfs store");
+    }
+    if (!options->create || options->read_only)
+        return fail(EMEDIUMTYPE, "the directory is not a bwtfs store");
+    return 0;
+}
+
+static int remove_own_file(void *context, const char *name)
+{
+    if (ends_in(name, CATALOG_SUFFIX) || ends_in(name, UNFINISHED_SUFFIX) ||
+        strcmp(name, MARKER_VAULT_NAME) == 0)
+        io_unlink(*(const int *)context, name);
+    return 0;
+}
+
+static void remove_parts(int dir)
+{
+    const char *names[] = {LOG_DIR, INDEX_DIR, SEGMENTS_DIR};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        int inner = io_open_dir(dir, names[i]);
+        if (inner >= 0 && io_list(inner, remove_own_file, &inner) == 0)
+            io_remove_dir(dir, names[i]);
+        io_close(&inner);
+    }
+}
+
+void create_undo(const struct parts *parts)
+{
+    const char *names[] = {RESERVE_NAME, STAMP_NAME, LOCK_NAME, REMOTE_LEDGER_NAME,
+                           MARKER_NEW_NAME};
+    io_rename(parts->dir, MARKER_NAME, MARKER_NEW_NAME);
+    if (parts->remote)
+        publisher_abandon_new(&parts->marker);
+    remove_parts(parts->dir);
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        io_unlink(parts->dir, names[i]);
+}
+
+static int sync_name(int dir)
+{
+    int parent = io_open_dir(dir, "..");
+    int result = parent < 0 ? 0 : io_sync_dir(parent); /* it need not be readable */
+    io_close(&parent);
+    return result < 0 ? fail_errno(-result, "cannot sync the directory above the store") : 0;
+}
+
+static bool is_same_directory(int dir, const char *path)
+{
+    struct stat first;
+    struct stat second;
+    return fstat(dir, &first) == 0 && stat(path, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
+int create_begin(struct parts *parts, const struct store_options *options)
+{
+    struct marker *marker = &parts->marker;
+    bool resumed = marker_read(parts->dir, MARKER_NEW_NAME, marker) == 0;
+    if (!resumed && getrandom(marker->uuid, sizeof marker->uuid, 0) != sizeof marker->uuid)
+        return fail_errno(errno, "cannot make up the store's UUID");
+    marker->format = STORE_FORMAT;
+    marker->claim = 0;
+    marker->segments_dir[0] = '\0';
+    int result = options->segments_dir ? create_name_segments(options->segments_dir, marker) : 0;
+    if (result == 0 && options->segments_dir && is_same_directory(parts->dir, marker->segments_dir))
+        result = fail(EINVAL, "the segments directory may not be the store itself");
+    if (result < 0)
+        return result;
+    (void)fchmod(parts->dir,
+                 S_IRWXU); /* if it is not ours to change, what is in it is private still */
+    remove_parts(parts->dir);
+    result = sync_name(parts->dir);
+    if (result == 0)
+        result = marker_write(parts->dir, MARKER_NEW_NAME, marker);
+    return result == 0 && options->segments_dir ? publisher_claim_new(marker, resumed) : result;
+}
+
+static void put_first_rows(struct draft *draft)
 {
     struct timespec now = wall_time();
     const struct inode root = {
@@ -119,124 +187,34 @@ static int make_index(int dir, uint64_t seed, const struct store_options *option
         .atime = now,
         .mtime = now,
         .ctime = now,
+        .btime = now,
     };
-    struct state state = {
-        .clean = true,
-        .next_ino = STORE_ROOT + 1,
-        .next_chunk = 1,
-        .next_file = 1,
-        .chunk_size = options->chunk_size,
-        .inodes = 1,
-        .directories = 1,
-        .catalog_stale = true,
-    };
-    struct value row[COLUMNS_MAX];
-    struct index *index = NULL;
-    int result = index_create(dir, INDEX_NAME, seed);
-
-    if (result == 0)
-        result = index_open(dir, INDEX_NAME, seed, false, &index);
-    if (result < 0)
-        return result;
+    const struct totals totals = {STORE_ROOT + 1, 1, .inodes = 1, .directories = 1};
+    uint64_t row[COLUMNS_MAX];
     inode_to_row(&root, row);
-    index_put(index, TABLE_INODES, row);
-    state_set_recipe(&state, &options->recipe);
-    state_save(index, &state, NULL);
-    result = index_commit(index);
-    if (result == 0)
-        result = index_flush(index);
-    if (result == 0)
-        result = index_checkpoint(index);
-    index_close(index);
-    return result;
+    draft_put(draft, TABLE_INODES, &(struct row){.values = row});
+    totals_to_row(&totals, row);
+    draft_put(draft, TABLE_TOTALS, &(struct row){.values = row});
 }
 
-int create_sync_name(int dir)
+int create_finish(struct parts *parts, const struct store_options *options)
 {
-    int parent = io_open_dir(dir, "..");
-    int result = parent < 0 ? 0 : io_sync_dir(parent); /* it need not be readable */
-
-    io_close(&parent);
-    return result < 0 ? fail_errno(-result, "cannot sync the directory above the store") : 0;
-}
-
-static int make_directories(int dir)
-{
-    const char *names[] = {STAGING_DIR, SEGMENTS_DIR};
-    int result = 0;
-
-    for (size_t i = 0; (result == 0 || result == -EEXIST) && i < COUNT_OF(names); i++)
-        result = io_mkdir(dir, names[i]);
-    if (result == 0 || result == -EEXIST)
-        result = io_sync_dir(dir);
-    return result < 0 ? fail_errno(-result, "cannot create the store's directories") : 0;
-}
-
-static int make_store(int dir, int vault, const struct store_options *options,
-                      const struct marker *marker)
-{
-    struct marker vault_marker = {0};
-
-    (void)fchmod(dir, S_IRWXU); /* if it is not ours to change, what is in it is private still */
-    memcpy(vault_marker.uuid, marker->uuid, sizeof marker->uuid);
-    int result = create_sync_name(dir);
+    const struct draft_settings settings = {parts->marker.uuid, options->parity, MIB};
+    struct manifest *empty = manifest_new();
+    struct draft draft;
+    if (!empty)
+        return -ENOMEM;
+    empty->recipe = options->recipe;
+    empty->chunk_size = options->chunk_size;
+    empty->patches = options->patches;
+    empty->parity = options->parity;
+    int result = draft_begin(&draft, &parts->pages, empty, &settings);
+    put_first_rows(&draft);
     if (result == 0)
-        result = marker_write(dir, MARKER_NEW_NAME, marker);
-    if (result == 0 && vault >= 0 && (result = io_unlink(vault, MARKER_VAULT_NAME)) == 0)
-        result = marker_write(vault, MARKER_VAULT_NAME, &vault_marker);
+        result = draft_prepare(&draft, &(struct catalog_tidying){.dead_permille = 1000});
     if (result == 0)
-        result = make_index(dir, marker_seed(marker), options);
-    if (result == 0)
-        result = make_directories(dir);
-    return result < 0 ? result : marker_publish(dir);
-}
-
-static int check_empty(int dir, unsigned found, const struct store_options *options)
-{
-    unsigned in_segments = survey_part(dir, SEGMENTS_DIR);
-    bool has_data = in_segments || survey_part(dir, STAGING_DIR);
-
-    if (found != 0 && (!(found & UNFINISHED) || has_data)) {
-        if ((in_segments & VAULT) || ((found & PARTS) && (found & (INDEX | UNFINISHED))))
-            return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
-        if (found & VAULT)
-            return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store");
-        return fail(EMEDIUMTYPE, "the directory is not empty, and is not a bwtfs store");
-    }
-    if (!options->create || options->read_only)
-        return fail(EMEDIUMTYPE, "the directory is not a bwtfs store");
-    return 0;
-}
-
-static bool is_same_directory(int a, int b)
-{
-    struct stat first;
-    struct stat second;
-
-    return fstat(a, &first) == 0 && fstat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}
-
-int create_store(int dir, const struct store_options *options, struct marker *marker)
-{
-    unsigned found = survey(dir);
-    int result = check_empty(dir, found, options);
-    if (result < 0)
-        return result;
-
-    bool resumed = (found & UNFINISHED) && marker_read(dir, MARKER_NEW_NAME, marker) == 0;
-    if (!resumed && getrandom(marker->uuid, sizeof marker->uuid, 0) != sizeof marker->uuid)
-        return fail_errno(errno, "cannot make up the store's UUID");
-    marker->segments_dir[0] = '\0';
-    int vault = -1;
-    if (options->segments_dir) {
-        vault = open_new_vault(options->segments_dir, resumed ? marker : NULL);
-        result = vault < 0 ? vault : create_name_vault(options->segments_dir, marker);
-        if (result == 0 && is_same_directory(dir, vault))
-            result = fail(EINVAL, "the segments directory may not be the store itself");
-    }
-    if (result == 0)
-        result = make_store(dir, vault, options, marker);
-    io_close(&vault);
-    return result;
+        result = draft_commit(&draft, &parts->index.manifest);
+    draft_end(&draft);
+    manifest_free(empty);
+    return result < 0 ? result : marker_publish(parts->dir);
 }

@@ -2,24 +2,28 @@
 #ifndef STORE_CREATE_H
 #define STORE_CREATE_H
 
-#include "fs/store/disk/marker.h"
+#include "fs/store/control/parts.h"
+#include "fs/store/store.h"
 
-#define STAGING_DIR "staging"
-#define SEGMENTS_DIR "segments"
+/* Opens the store's directory; if it is missing and the options allow, makes it and says so. */
+int create_open_directory(const char *path, const struct store_options *options, bool *made);
 
-/* Opens the store's directory; if it is missing and the options allow, makes it. */
-int create_directory(const char *path, const struct store_options *options);
+/* Whether a directory without a store's marker has the marker of a segments directory. */
+bool create_finds_segments(int dir);
 
-/*
- * For a locked directory without a marker. Makes a store if the directory is empty and the options
- * allow; if not, says what the directory is.
- */
-int create_store(int dir, const struct store_options *options, struct marker *marker);
+/* For a locked directory without a marker: 0 if a store may be made there, or else what it is. */
+int create_check_empty(int dir, const struct store_options *options);
 
-/* Makes the name of a new store's directory durable. */
-int create_sync_name(int dir);
+/* Makes up the marker, and marks the directory and any segments directory as being made. */
+int create_begin(struct parts *parts, const struct store_options *options);
+
+/* For connected parts: writes the first manifest, gives it to the index, and writes the marker. */
+int create_finish(struct parts *parts, const struct store_options *options);
+
+/* Removes all that these have made. */
+void create_undo(const struct parts *parts);
 
 /* Points the marker, in memory, at the segments directory that the user named. */
-int create_name_vault(const char *path, struct marker *marker);
+int create_name_segments(const char *path, struct marker *marker);
 
 #endif

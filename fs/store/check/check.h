@@ -8,8 +8,8 @@
 #ifndef STORE_CHECK_CHECK_H
 #define STORE_CHECK_CHECK_H
 
+#include "fs/store/base/fail.h"
 #include "fs/store/base/findings.h"
-#include "fs/store/store.h"
 
 /* The kind as one word. */
 const char *check_kind_name(enum check_kind kind);

@@ -4,8 +4,8 @@
  */
 #include "fs/store/disk/marker.h"
 
+#include "fs/store/base/fail.h"
 #include "fs/store/disk/io.h"
-#include "fs/store/disk/shelf.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,11 +13,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <xxhash.h>
 
 #define OPENING "bwtfs store\nformat "
-#define CLAIM_SUFFIX ".claim"
 #define CHECK_LINE_SIZE (sizeof "check 0123456789abcdef\n" - 1)
 #define UUID_DIGITS ((size_t)2 * STORE_UUID_SIZE)
 #define TEXT_MAX (PATH_MAX + 256)
@@ -98,7 +96,7 @@ int marker_read(int dir, const char *name, struct marker *marker)
 
 static size_t format_marker(const struct marker *marker, char text[TEXT_MAX])
 {
-    size_t size = (size_t)snprintf(text, TEXT_MAX, OPENING "%d\nuuid ", STORE_FORMAT);
+    size_t size = (size_t)snprintf(text, TEXT_MAX, OPENING "%" PRIu32 "\nuuid ", marker->format);
 
     for (size_t i = 0; i < STORE_UUID_SIZE; i++)
         size += (size_t)snprintf(text + size, TEXT_MAX - size, "%02x", marker->uuid[i]);
@@ -143,74 +141,14 @@ int marker_keep_copy(int dir, const struct marker *marker)
     struct marker copy;
 
     if (marker_read(dir, MARKER_VAULT_NAME, &copy) == 0 && copy.claim == marker->claim &&
-        memcmp(copy.uuid, marker->uuid, sizeof copy.uuid) == 0 &&
+        copy.format == marker->format && memcmp(copy.uuid, marker->uuid, sizeof copy.uuid) == 0 &&
         strcmp(copy.segments_dir, marker->segments_dir) == 0)
         return 0;
     int result = marker_write(dir, MARKER_NEW_NAME, marker);
     return result < 0 ? result : publish(dir, MARKER_VAULT_NAME);
 }
 
-/* Finds the highest claim, or 0, and the name that the next would have. */
-static int find_claim(int dir, uint64_t *highest, char next[SHELF_NAME_MAX])
-{
-    struct id_list ids = {0};
-    struct shelf claims;
-
-    shelf_init(&claims, dir, CLAIM_SUFFIX);
-    int result = shelf_list(&claims, &ids);
-    *highest = ids.count ? ids.items[ids.count - 1] : 0;
-    shelf_name(&claims, *highest + 1, next);
-    shelf_destroy(&claims);
-    LIST_FREE(&ids);
-    return result;
-}
-
-int marker_claim(int dir, struct marker *marker)
-{
-    char name[SHELF_NAME_MAX];
-    int result = find_claim(dir, &marker->claim, name);
-
-    marker->claim++;
-    return result < 0 ? result : marker_write(dir, name, marker);
-}
-
-int marker_check_claim(int dir, const struct marker *marker)
-{
-    char name[SHELF_NAME_MAX];
-    uint64_t highest = 0;
-    int result = find_claim(dir, &highest, name);
-
-    if (result == 0 && highest > marker->claim)
-        return fail(ENOMEDIUM, "a store that was rebuilt from this one's segments has taken them "
-                               "over, so this one may only be read");
-    return result;
-}
-
 uint64_t marker_seed(const struct marker *marker)
 {
     return XXH3_64bits(marker->uuid, sizeof marker->uuid);
-}
-
-/*
- * The lock is flock() on the directory, which needs no file and works on read-only media. A
- * record lock on the same directory, which is independent of it, is the sign of closing.
- */
-int marker_lock(int dir, bool shared)
-{
-    if (flock(dir, (shared ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0)
-        return 0;
-    if (errno != EWOULDBLOCK)
-        return fail_errno(errno, "cannot lock the store");
-
-    struct flock sign = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = 1};
-    if (fcntl(dir, F_OFD_GETLK, &sign) == 0 && sign.l_type != F_UNLCK)
-        return fail(EINPROGRESS, "another process is still closing the store");
-    return fail(EBUSY, "the store is in use by another process");
-}
-
-void marker_announce_closing(int dir)
-{
-    struct flock sign = {.l_type = F_RDLCK, .l_whence = SEEK_SET, .l_len = 1};
-
-    (void)fcntl(dir, F_OFD_SETLK, &sign); /* without it, others are told "in use" */
 }

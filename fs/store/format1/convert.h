@@ -1,4 +1,5 @@
-/* Turning a store of format 1 into one of format 2: in memory for a reader, on disk for a writer. */
+/* Turning a store of format 1 into one of format 2: in memory for a reader, on disk for a writer.
+ */
 #ifndef STORE_FORMAT1_CONVERT_H
 #define STORE_FORMAT1_CONVERT_H
 
@@ -10,8 +11,9 @@ struct conversion {
     int dir;               /* the store's, locked */
     struct marker *marker; /* of format 1 */
     /*
-     * Ready for a draft. For a reader both kinds of file are `in_memory`, and nothing may be written.
-     * For a writer log/ and index/ exist, and the file ids are above those of any file there.
+     * Ready for a draft. For a reader both kinds of file are `in_memory`, and nothing may be
+     * written. For a writer log/ and index/ exist, and the file ids are above those of any file
+     * there.
      */
     struct pages *pages;
     struct sealed *segments;

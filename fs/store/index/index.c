@@ -1,321 +1,295 @@
-/* The life of the index's connection: creating, opening, committing, checkpointing, rewriting. */
-#include "fs/store/index/connection.h"
+/* Logging and applying changes, and the life of generations. */
+#include "fs/store/index/index.h"
 
+#include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
 #include "fs/store/disk/io.h"
 
-#include <fcntl.h>
+#include <errno.h>
 #include <stdio.h>
-#include <sys/stat.h>
 
-#define VALUE_SIZE_MAX (256 * 1024)
+#define GENERATIONS_MAX (LAYERS_MAX - 2) /* a recovery adds one to those that it finds */
 
-/*
- * Exclusive locking lets the log work without shared memory. With synchronous=NORMAL, SQLite
- * syncs the database in a checkpoint; syncing the log is wal_flush's job.
- */
-static const char settings[] = "PRAGMA locking_mode = EXCLUSIVE;"
-                               "PRAGMA cell_size_check = ON;"
-                               "PRAGMA mmap_size = 0;"
-                               "PRAGMA temp_store = MEMORY;"
-                               "PRAGMA synchronous = NORMAL;"
-                               "PRAGMA wal_autocheckpoint = 0;"
-                               "PRAGMA secure_delete = FAST;"
-                               "PRAGMA cache_size = -32768;";
-
-int index_check(struct index *index, int code)
+void index_init(struct index *index)
 {
-    int error = index->vfs.error;
-
-    index->vfs.error = 0;
-    if (code == SQLITE_OK)
-        return 0;
-    if (error)
-        return fail(-error, "%s", index->vfs.cause);
-    if ((code & 0xff) == SQLITE_NOMEM || code == SQLITE_IOERR_NOMEM)
-        return fail(ENOMEM, "the index ran out of memory");
-    return fail(EIO, "the index is damaged: %s", sqlite3_errstr(code));
+    *index = (struct index){.switching = PTHREAD_MUTEX_INITIALIZER,
+                            .writer = PTHREAD_MUTEX_INITIALIZER,
+                            .state = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
 }
 
-static int execute(struct index *index, const char *sql)
+void index_destroy(struct index *index)
 {
-    return index_check(index, sqlite3_exec(index->db, sql, NULL, NULL, NULL));
+    while (index->generation_count > 0)
+        generation_free(index->generations[--index->generation_count]);
+    manifest_free(index->manifest);
+    manifest_free(index->latest);
+    LIST_FREE(&index->encoded.bytes);
 }
 
-/* What SQLite's documentation advises for a database from someone else. */
-static int harden(sqlite3 *db)
+static struct generation *newest(const struct index *index)
 {
-    static const int switches[][2] = {
-        {SQLITE_DBCONFIG_DEFENSIVE, 1},      {SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0},
-        {SQLITE_DBCONFIG_ENABLE_TRIGGER, 0}, {SQLITE_DBCONFIG_ENABLE_VIEW, 0},
-        {SQLITE_DBCONFIG_ENABLE_FKEY, 0},    {SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1},
-    };
-    static const int limits[][2] = {
-        {SQLITE_LIMIT_LENGTH, VALUE_SIZE_MAX},
-        {SQLITE_LIMIT_SQL_LENGTH, 4096},
-        {SQLITE_LIMIT_COLUMN, 32},
-        {SQLITE_LIMIT_EXPR_DEPTH, 32},
-        {SQLITE_LIMIT_COMPOUND_SELECT, 4},
-        {SQLITE_LIMIT_VDBE_OP, 25000},
-        {SQLITE_LIMIT_FUNCTION_ARG, 8},
-        {SQLITE_LIMIT_LIKE_PATTERN_LENGTH, 50},
-        {SQLITE_LIMIT_VARIABLE_NUMBER, COLUMNS_MAX},
-        {SQLITE_LIMIT_TRIGGER_DEPTH, 1},
-        {SQLITE_LIMIT_ATTACHED, 1}, /* for VACUUM */
-    };
-    int code = sqlite3_drop_modules(db, NULL);
-
-    for (size_t i = 0; i < COUNT_OF(limits); i++)
-        sqlite3_limit(db, limits[i][0], limits[i][1]);
-    for (size_t i = 0; code == SQLITE_OK && i < COUNT_OF(switches); i++)
-        code = sqlite3_db_config(db, switches[i][0], switches[i][1], NULL);
-    return code;
+    return index->generation_count ? index->generations[index->generation_count - 1] : NULL;
 }
 
-static int connect_database(struct index *index, int flags)
+static int replay_entry(void *context, uint64_t file, uint64_t end, const uint8_t *changes,
+                        size_t size)
 {
-    flags |= SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE;
-    int result =
-        index_check(index, sqlite3_open_v2(index->name, &index->db, flags, index->vfs.name));
-    if (result == 0)
-        result = index_check(index, harden(index->db));
-    return result < 0 ? result : execute(index, settings);
+    struct index *index = context;
+    if (!newest(index) || newest(index)->log != file) {
+        if (index->generation_count == LAYERS_MAX)
+            return fail(EUCLEAN, "the log has too many files");
+        if (!(index->generations[index->generation_count] = generation_new(file)))
+            return -ENOMEM;
+        index->generation_count++;
+    }
+    newest(index)->log_bytes = end;
+    return generation_apply(newest(index), changes, size);
 }
 
-static void disconnect(struct index *index)
+int index_replay(struct index *index, struct replay *replay)
 {
-    for (size_t i = 0; i < index->statements.capacity; i++)
-        if (index->statements.slots[i].key)
-            sqlite3_finalize(index->statements.slots[i].pointer);
-    map_clear(&index->statements);
-    sqlite3_close(index->db);
-    index->db = NULL;
+    replay->after = index->manifest->last_log;
+    replay->context = index;
+    replay->apply = replay_entry;
+    return log_replay(index->log, replay);
 }
 
-void index_close(struct index *index)
+int index_writable(const struct index *index)
 {
-    if (!index)
-        return;
-    disconnect(index);
-    vfs_close(&index->vfs);
-    free(index);
+    if (index->failed)
+        return fail(EROFS, "the store has gone read-only after a failure");
+    return index->lock ? 0 : -EROFS;
 }
 
-/* `*out` is for the caller to close, whatever this returns. */
-static int start(int dir, const char *name, uint64_t seed, bool read_only, int flags,
-                 struct index **out)
+int index_break(struct index *index, int result)
 {
-    struct index *index = calloc(1, sizeof *index);
-
-    *out = index;
-    if (!index)
-        return -ENOMEM;
-    index->name = name;
-    int result = vfs_open(&index->vfs, dir, name, seed, read_only);
-    return result < 0 ? result : connect_database(index, flags);
-}
-
-static int make_tables(struct index *index)
-{
-    int reserved = INDEX_PAGE_CHECK_SIZE;
-    int result = execute(index, "PRAGMA page_size = 4096; PRAGMA auto_vacuum = NONE");
-
-    if (result == 0)
-        result = index_check(
-            index, sqlite3_file_control(index->db, "main", SQLITE_FCNTL_RESERVE_BYTES, &reserved));
-    if (result == 0)
-        result = execute(index, "BEGIN");
-    for (size_t i = 0; result == 0 && i < schema_statement_count; i++)
-        result = execute(index, schema_statements[i]);
-    return result < 0 ? result : execute(index, "COMMIT");
-}
-
-/* Switches a new database to write-ahead logging, which also syncs it. */
-static int finish_database(int dir, const char *name, uint64_t seed, bool empty)
-{
-    struct index *index = NULL;
-    int result = start(dir, name, seed, false, SQLITE_OPEN_CREATE, &index);
-
-    if (result == 0 && empty)
-        result = make_tables(index);
-    if (result == 0)
-        result = execute(index, "PRAGMA journal_mode = WAL");
-    index_close(index);
+    result = fail(EIO, "%s", fail_cause(result));
+    if (!atomic_exchange(&index->failed, true))
+        logger_say(index->logger, LOG_CRIT, "%s; the store is now read-only", fail_cause(result));
     return result;
 }
 
-static int remove_database(int dir, const char *name)
+int index_write_failed(struct index *index, int result)
 {
-    char log[WAL_NAME_MAX];
-
-    (void)snprintf(log, sizeof log, "%s-wal", name);
-    int result = io_unlink(dir, log);
-    if (result == 0)
-        result = io_unlink(dir, name);
-    return result < 0 ? fail_errno(-result, "cannot delete %s", name) : 0;
+    return io_is_full(result) || io_is_shortage(result) ? result : index_break(index, result);
 }
 
-int index_create(int dir, const char *name, uint64_t seed)
+void index_view(const struct index *index, struct view *view)
 {
-    int result = remove_database(dir, name);
-
-    return result < 0 ? result : finish_database(dir, name, seed, true);
+    view_init(view, index->pages, index->manifest);
+    for (unsigned i = 0; i < index->generation_count; i++)
+        view->layers[view->layer_count++] = index->generations[i]->rows;
 }
 
-static bool is_in_schema(struct value sql)
+void index_read(struct index *index, struct view *view)
 {
-    for (size_t i = 0; i < schema_statement_count; i++)
-        if (strlen(schema_statements[i]) == (size_t)sql.number &&
-            memcmp(schema_statements[i], sql.bytes, (size_t)sql.number) == 0)
-            return true;
-    return false;
+    pthread_rwlock_rdlock(&index->state);
+    index_view(index, view);
 }
 
-static int begin(struct index *index)
+int index_done(struct index *index, const struct view *view, int result)
 {
-    struct query *query = index_query(index, "SELECT sql FROM sqlite_schema", NULL);
-    size_t found = 0;
-    bool foreign = false;
-
-    while (index_next(index, query)) {
-        foreign |= !is_in_schema(query_bytes(query, 0));
-        found++;
-    }
-    /* Without a log, SQLite would write straight into the database. */
-    query = index_query(index, "PRAGMA journal_mode", NULL);
-    while (index_next(index, query)) {
-        struct value mode = query_bytes(query, 0);
-        foreign |= mode.number != 3 || memcmp(mode.bytes, "wal", 3) != 0;
-    }
-    int result = index_take_error(index);
-    if (result == 0 && (foreign || found != schema_statement_count))
-        result = fail(EIO, "the index does not have the tables of a store");
-    if (result == 0 && index->vfs.read_only)
-        result = execute(index, "PRAGMA query_only = ON");
-    return result < 0 ? result : execute(index, "BEGIN");
+    pthread_rwlock_unlock(&index->state);
+    return view->error ? view->error : result;
 }
 
-int index_open(int dir, const char *name, uint64_t seed, bool read_only, struct index **index)
+int change_begin(struct index *index, struct change *change)
 {
-    int result = start(dir, name, seed, read_only, 0, index);
-
-    if (result == 0)
-        result = begin(*index);
-    if (result == 0)
-        return 0;
-    index_close(*index);
-    *index = NULL;
-    if (result == -ENOENT)
-        return fail(EUCLEAN, "the index is missing");
-    bool damaged = result == -EIO || result == -EFBIG || result == -EINVAL || result == -ELOOP;
-    return damaged ? fail(EUCLEAN, "%s", fail_cause(result)) : result;
+    pthread_mutex_lock(&index->writer);
+    change->index = index;
+    change->data = NULL;
+    change->data_size = 0;
+    index_view(index, &change->view);
+    index->encoded.bytes.count = 0;
+    index->encoded.failed = false;
+    int result = index_writable(index);
+    return result == 0 && !index->growing ? fail_errno(ENOSPC, "cannot begin the log") : result;
 }
 
-int index_commit(struct index *index)
+void change_add(struct change *change, enum table table, enum recent_kind kind,
+                const struct row *row)
 {
-    index_find(index, "COMMIT", NULL, NULL);
-    if (!index_has_error(index))
-        wal_mark_commit(&index->vfs.wal);
-    index_find(index, "BEGIN", NULL, NULL);
-    return index_take_error(index);
+    generation_encode(&change->index->encoded, table, kind, row);
 }
 
-void index_rollback(struct index *index)
+void change_delete(struct change *change, enum table table, const uint64_t *key)
 {
-    if (!index_rolled_back(index))
-        execute(index, "ROLLBACK");
-    if (index->db)
-        execute(index, "BEGIN");
+    change_add(change, table, RECENT_DELETE, &(struct row){.values = key});
 }
 
-int index_flush(struct index *index)
+static int commit(const struct change *change, int result)
 {
-    return wal_flush(&index->vfs.wal);
-}
-
-int index_checkpoint(struct index *index)
-{
-    if (index_log_size(index) == 0)
-        return 0;
-
-    int result = execute(index, "COMMIT");
-    if (result < 0)
+    struct index *index = change->index;
+    const struct byte_list *changes = &index->encoded.bytes;
+    if (change->view.error || index->encoded.failed)
+        return change->view.error ? change->view.error : -ENOMEM;
+    if (result < 0 || changes->count == 0)
         return result;
-    result = index_check(index, sqlite3_wal_checkpoint_v2(index->db, "main",
-                                                          SQLITE_CHECKPOINT_TRUNCATE, NULL, NULL));
-    int resumed = execute(index, "BEGIN");
-    return resumed < 0 ? resumed : result;
+    int done = log_append(index->log, changes, change->data, change->data_size);
+    if (done < 0)
+        return index_write_failed(index, done);
+    pthread_rwlock_wrlock(&index->state);
+    newest(index)->log_bytes = index->log->current.end;
+    done = generation_apply(newest(index), changes->items, changes->count);
+    pthread_rwlock_unlock(&index->state);
+    return done < 0 ? index_break(index, done) : result;
 }
 
-void index_grow_log(struct index *index, uint64_t size)
+int change_end(struct change *change, int result)
 {
-    wal_grow(&index->vfs.wal, size);
+    result = commit(change, result);
+    pthread_mutex_unlock(&change->index->writer);
+    return result;
 }
 
-int index_shrink_log(struct index *index)
+int index_sync(struct index *index)
 {
-    return wal_shrink(&index->vfs.wal);
+    if (!index->lock)
+        return 0;
+    if (index->failed)
+        return fail(EIO, "the store has gone read-only after a failure");
+    int result = log_sync(index->log);
+    index->commits += result > 0;
+    if (result >= 0)
+        result = lock_check(index->lock);
+    return result < 0 ? index_break(index, result) : 0;
 }
 
-static int write_copy(struct index *index)
+static int switch_to(struct index *index, struct log_file *file, struct generation *generation,
+                     int (*last)(struct change *, void *), void *context)
 {
-    const struct vfs *vfs = &index->vfs;
-    int result = remove_database(vfs->dir, INDEX_NEW_NAME);
-
-    if (result == 0)
-        result = execute(index, "VACUUM INTO '" INDEX_NEW_NAME "'");
-    return result < 0 ? result : finish_database(vfs->dir, INDEX_NEW_NAME, vfs->seed, false);
-}
-
-int index_rewrite(struct index *index)
-{
-    int dir = index->vfs.dir;
-    int result = execute(index, "COMMIT");
-    if (result < 0)
-        return result;
-
-    result = write_copy(index);
-    disconnect(index);
+    struct change change;
+    int result = change_begin(index, &change);
+    result = last ? commit(&change, result < 0 ? result : last(&change, context))
+                  : index_writable(index);
+    if (result == 0 && (result = log_switch(index->log, file)) < 0)
+        result = index_break(index, result);
     if (result == 0) {
-        result = io_rename(dir, INDEX_NEW_NAME, index->name);
-        if (result == 0)
-            result = io_sync_dir(dir);
-        if (result < 0)
-            result = fail(EIO, "cannot replace the index: %s", strerrordesc_np(-result));
-    } else {
-        io_unlink(dir, INDEX_NEW_NAME);
+        pthread_rwlock_wrlock(&index->state);
+        index->generations[index->generation_count++] = generation;
+        index->growing = true;
+        pthread_rwlock_unlock(&index->state);
     }
-    int reopened = connect_database(index, 0);
-    if (reopened == 0)
-        reopened = begin(index);
-    if (reopened < 0)
-        disconnect(index);
-    return reopened < 0 ? fail(EIO, "%s", fail_cause(reopened)) : result;
+    pthread_mutex_unlock(&index->writer);
+    return result;
 }
 
-uint64_t index_log_size(const struct index *index)
+static int begin_generation(struct index *index, int (*last)(struct change *, void *),
+                            void *context)
 {
-    return index->vfs.wal.image.count;
+    struct log_file file = {.fd = -1};
+    struct generation *generation = generation_new(file_ids_take(index->ids));
+    if (!generation)
+        return -ENOMEM;
+    int result = log_create(index->log, generation->log, &file);
+    if (result < 0) {
+        generation_free(generation);
+        return index_write_failed(index, result);
+    }
+    result = switch_to(index, &file, generation, last, context);
+    if (result < 0) {
+        char cause[FAIL_TEXT_MAX];
+        (void)snprintf(cause, sizeof cause, "%s", fail_cause(result));
+        io_close(&file.fd);
+        fileset_remove(index->log->files, file.id);
+        result = fail(-result, "%s", cause);
+        generation_free(generation);
+    }
+    return result;
 }
 
-struct index_usage index_usage(struct index *index)
+int index_freeze(struct index *index, int (*last)(struct change *change, void *context),
+                 void *context)
 {
-    uint64_t pages = 0;
-    uint64_t unused = 0;
-
-    index_find(index, "PRAGMA page_count", NULL, &pages);
-    index_find(index, "PRAGMA freelist_count", NULL, &unused);
-    return (struct index_usage){excess(pages, unused) * INDEX_PAGE_SIZE, unused * INDEX_PAGE_SIZE};
+    int result = index_writable(index);
+    pthread_mutex_lock(&index->switching);
+    struct backlog backlog = index_backlog(index);
+    bool needed = last || !backlog.growing.log || backlog.growing.log_bytes > 0;
+    if (result == 0 && needed)
+        result = backlog.frozen + 1 >= (backlog.growing.log ? GENERATIONS_MAX : LAYERS_MAX)
+                     ? -EAGAIN
+                     : begin_generation(index, last, context);
+    pthread_mutex_unlock(&index->switching);
+    return result;
 }
 
-uint64_t index_disk_size(const struct index *index)
+struct backlog index_backlog(struct index *index)
 {
-    const char *names[] = {index->name, index->vfs.wal.name};
-    uint64_t size = 0;
-    struct stat st;
+    pthread_rwlock_rdlock(&index->state);
+    struct backlog backlog = {.frozen = index->generation_count - index->growing,
+                              .catalog_bytes = manifest_live_bytes(index->manifest),
+                              .segment_bytes = index->manifest->accounts.segment_bytes};
+    for (unsigned i = 0; i < index->generation_count; i++) {
+        const struct generation *generation = index->generations[i];
+        backlog.log_bytes += generation->log_bytes;
+        backlog.data_bytes += generation->data_bytes;
+        backlog.memory += recent_size(generation->rows);
+        backlog.shares_pieces |= generation->shares_pieces;
+    }
+    if (index->growing) {
+        backlog.growing = *newest(index);
+        backlog.growing_memory = recent_size(backlog.growing.rows);
+        backlog.growing.rows = NULL;
+    }
+    pthread_rwlock_unlock(&index->state);
+    return backlog;
+}
 
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (fstatat(index->vfs.dir, names[i], &st, AT_SYMLINK_NOFOLLOW) == 0)
-            size += (uint64_t)st.st_blocks * 512;
-    return size;
+const struct generation *index_oldest(struct index *index)
+{
+    pthread_rwlock_rdlock(&index->state);
+    const struct generation *oldest =
+        index->generation_count > index->growing ? index->generations[0] : NULL;
+    pthread_rwlock_unlock(&index->state);
+    return oldest;
+}
+
+static void lock_both(struct index *index)
+{
+    pthread_mutex_lock(&index->writer);
+    pthread_rwlock_wrlock(&index->state);
+}
+
+static void unlock_both(struct index *index)
+{
+    pthread_rwlock_unlock(&index->state);
+    pthread_mutex_unlock(&index->writer);
+}
+
+void index_install(struct index *index, struct manifest *manifest)
+{
+    struct generation *settled = NULL;
+    lock_both(index);
+    struct manifest *old = index->manifest;
+    index->manifest = manifest;
+    if (index->generation_count > 0 && index->generations[0]->log <= manifest->last_log) {
+        settled = index->generations[0];
+        index->generation_count--;
+        for (unsigned i = 0; i < index->generation_count; i++)
+            index->generations[i] = index->generations[i + 1];
+    }
+    index->epoch++;
+    index->commits++;
+    unlock_both(index);
+    generation_free(settled);
+    manifest_free(old);
+}
+
+void index_skip_ids(struct index *index, const struct manifest *draft)
+{
+    lock_both(index);
+    index->manifest->next_page = draft->next_page;
+    index->manifest->next_piece = draft->next_piece;
+    index->manifest->next_chunk = draft->next_chunk;
+    unlock_both(index);
+}
+
+void index_follow(struct index *index, struct manifest *latest)
+{
+    lock_both(index);
+    struct manifest *old = index->latest;
+    index->latest = latest;
+    index->epoch++;
+    unlock_both(index);
+    manifest_free(old);
 }

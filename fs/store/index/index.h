@@ -1,96 +1,125 @@
 /*
- * The index: one SQLite connection, always inside a transaction that index_commit ends and begins
- * again. Not thread-safe, apart from index_flush.
+ * The index as it is now: the newest manifest, and the generations of changes since.
  *
- * Errors in queries are sticky. After the first, queries find nothing and changes do nothing, so
- * an operation need not check each step: it collects the outcome once, with index_take_error.
+ * Locks are taken in this order, and no chunk is decoded and no file synced under the last two:
+ *
+ *   the packer's turn -> switching -> writer -> state -> the locks inside lower modules
+ *
+ * A reader holds `state` shared. A change holds `writer` from its first read until it is applied,
+ * and `state` only for applying it, so a slow append holds up no reader. Whoever holds the packer's
+ * turn may read the manifest and the frozen generations with no other lock.
  */
 #ifndef STORE_INDEX_INDEX_H
 #define STORE_INDEX_INDEX_H
 
-#include "fs/store/index/schema.h"
+#include "fs/store/disk/lock.h"
+#include "fs/store/index/generation.h"
+#include "fs/store/index/view.h"
+#include "fs/store/log/replay.h"
 
-#include <stdbool.h>
+struct index {
+    /* Set by the owner, after index_init. */
+    struct pages *pages;
+    struct log *log;
+    struct file_ids *ids;
+    struct lock *lock; /* NULL for a reader */
+    const struct logger *logger;
 
-#define INDEX_NAME "index.db"
-#define INDEX_NEW_NAME "index.new"
+    pthread_mutex_t switching, writer;
+    pthread_rwlock_t state;
+    atomic_bool failed;
+    atomic_uint_fast64_t epoch; /* counts manifests, so that a reader sees that data has moved */
+    atomic_uint_fast64_t commits;
 
-struct index;
-struct query;
+    /* Changed with both `writer` and `state`. */
+    struct manifest *manifest;
+    struct manifest *latest; /* for a reader of a segments directory: a later one, or NULL */
+    struct generation *generations[LAYERS_MAX]; /* oldest first */
+    unsigned generation_count;
+    bool growing; /* the last generation is not frozen */
 
-/* Told of each row that is put, or of each key that is deleted. */
-typedef void index_observer(void *context, enum table table, bool deleted,
-                            const struct value *values);
-
-/* Makes an index with empty tables, in place of any file of that name. Durable but for its name. */
-int index_create(int dir, const char *name, uint64_t seed);
-/* -EUCLEAN if it is missing, damaged, another store's, or has other tables than the schema's. */
-int index_open(int dir, const char *name, uint64_t seed, bool read_only, struct index **index);
-/* Drops whatever has not been flushed. */
-void index_close(struct index *index);
-
-void index_observe(struct index *index, index_observer *observer, void *context);
-
-/* ---- Rows ---- */
-
-/*
- * Starts a query. `sql` must be a constant, since its address names the prepared statement, and
- * the bytes in `parameters` must outlive the query. Read on until index_next says false, or stop
- * with index_done.
- */
-struct query *index_query(struct index *index, const char *sql, const struct value *parameters);
-bool index_next(struct index *index, struct query *query);
-void index_done(struct query *query);
-uint64_t query_number(struct query *query, int column);
-/* Valid until the next row. */
-struct value query_bytes(struct query *query, int column);
-/* Reads all columns of a row of `table`. */
-void query_row(struct query *query, enum table table, struct value row[COLUMNS_MAX]);
-
-/* Whether the query has a row; `first` (or NULL) receives its first column. */
-bool index_find(struct index *index, const char *sql, const struct value *parameters,
-                uint64_t *first);
-
-void index_put(struct index *index, enum table table, const struct value *row);
-void index_delete(struct index *index, enum table table, const struct value *key);
-
-/* How many puts and deletes have been tried. */
-uint64_t index_changes(const struct index *index);
-
-/* Raises the sticky error for a row that makes no sense. */
-void index_report_damage(struct index *index, const char *what, uint64_t id);
-bool index_has_error(const struct index *index);
-/* Returns and clears the sticky error. */
-int index_take_error(struct index *index);
-/* Whether an error made SQLite drop the changes since the last commit. */
-bool index_rolled_back(const struct index *index);
-
-/* ---- Durability ---- */
-
-/* Ends the transaction in memory; no query may be open. */
-int index_commit(struct index *index);
-/* Drops the changes since the last commit. */
-void index_rollback(struct index *index);
-/* Makes the last commit durable. May run beside queries. After -ENOSPC it may be tried again. */
-int index_flush(struct index *index);
-/* Moves the log into the database. All changes must be committed and flushed. */
-int index_checkpoint(struct index *index);
-/* Takes disk space for a log of this size, if there is any. Not beside index_flush. */
-void index_grow_log(struct index *index, uint64_t size);
-/* After a checkpoint: gives back the log's disk space. */
-int index_shrink_log(struct index *index);
-/* After a checkpoint: replaces the database by a copy without slack. */
-int index_rewrite(struct index *index);
-
-uint64_t index_log_size(const struct index *index);
-/* The database and its log, as du counts. */
-uint64_t index_disk_size(const struct index *index);
-
-/* The bytes of the database's pages that hold rows, and of those that hold none. */
-struct index_usage {
-    uint64_t used, unused;
+    struct encoder encoded; /* under `writer` */
 };
 
-struct index_usage index_usage(struct index *index);
+void index_init(struct index *index);
+void index_destroy(struct index *index);
+
+/* Sets `replay->context` and `replay->apply`, and loads the log into frozen generations. */
+int index_replay(struct index *index, struct replay *replay);
+
+/* -EROFS for a reader, and after a failure. */
+int index_writable(const struct index *index);
+
+/* Logs the cause of `result`, and makes the store read-only. Returns -EIO. */
+int index_break(struct index *index, int result);
+
+/* For a failed write: passes on a shortage of space or memory, and breaks on anything else. */
+int index_write_failed(struct index *index, int result);
+
+/* ---- Reading ---- */
+
+void index_read(struct index *index, struct view *view);
+
+/* Returns the view's error, or else `result`. */
+int index_done(struct index *index, const struct view *view, int result);
+
+/* The state now, for one who holds `state` or `writer`. */
+void index_view(const struct index *index, struct view *view);
+
+/* ---- Changing ---- */
+
+/* The changes of one call. Its view does not show them. */
+struct change {
+    struct index *index;
+    struct view view;
+    const uint8_t *data; /* to be logged with it, at the addresses of log_next_address */
+    uint32_t data_size;
+};
+
+/* The caller owes a change_end, whatever this returns. There must be a log: see index_freeze. */
+int change_begin(struct index *index, struct change *change);
+void change_add(struct change *change, enum table table, enum recent_kind kind,
+                const struct row *row);
+void change_delete(struct change *change, enum table table, const uint64_t *key);
+
+/* Unless `result` or the view has an error, logs and applies all. Returns an error or `result`. */
+int change_end(struct change *change, int result);
+
+/* Makes every change so far durable. */
+int index_sync(struct index *index);
+
+/* ---- Generations ---- */
+
+/*
+ * Begins a new generation, in a new log file, unless the newest has no changes yet. With `last`
+ * (or NULL), which may add one more change to the old one, it always does. -EAGAIN if there are too
+ * many frozen ones.
+ */
+int index_freeze(struct index *index, int (*last)(struct change *change, void *context),
+                 void *context);
+
+struct backlog {
+    unsigned frozen;
+    uint64_t log_bytes, data_bytes, memory; /* of all generations */
+    bool shares_pieces;
+    struct generation growing; /* a copy, without rows; zeros if there is none */
+    uint64_t growing_memory;
+    uint64_t catalog_bytes; /* of the manifest's pages, in one copy */
+    uint64_t segment_bytes;
+};
+
+struct backlog index_backlog(struct index *index);
+
+/* With the packer's turn: the oldest frozen generation, or NULL. */
+const struct generation *index_oldest(struct index *index);
+
+/* With the packer's turn: takes over a committed manifest, and frees the old. */
+void index_install(struct index *index, struct manifest *manifest);
+
+/* With the packer's turn: notes that a draft which came to nothing has used up these ids. */
+void index_skip_ids(struct index *index, const struct manifest *draft);
+
+/* For a reader: takes over a later manifest of the same store. */
+void index_follow(struct index *index, struct manifest *latest);
 
 #endif

@@ -1,42 +1,54 @@
 /*
- * Filling chunks from a plan, in its order: small items share one, and what is stored already is
- * shared instead. One thread at a time may use a filler.
+ * Filling chunks with pieces, and segments with chunks. Data with different settings goes to
+ * different chunks. A chunk lies in the cache from its first byte on, so a piece can be a base at
+ * once. Errors stick in the draft's view.
  */
 #ifndef STORE_PACK_FILL_H
 #define STORE_PACK_FILL_H
 
-#include "fs/store/pack/gather.h"
+#include "fs/store/pack/encoders.h"
+#include "fs/store/pack/packer.h"
+#include "fs/store/piece/books.h"
 
-/* The content of one chunk to be. Once handed out, only `moves` and `chunk` change. */
-struct job {
-    uint8_t *bytes;
-    uint32_t size, fragment_size;
-    struct map digests; /* each run's place, as its start times 2^32 plus its length */
-    struct job *next;
+#define FILL_OPEN_MAX 4
 
-    /* Under the store's lock. Duplicates are added to `moves` until the chunk has its id. */
-    struct move_list moves;
-    uint64_t chunk;
+struct fill {
+    struct packer *packer;
+    struct books *books;
+    bwc_recipe recipe; /* for data without a level of its own */
+    struct encoders encoders;
+    struct filling *open[FILL_OPEN_MAX];
+    struct id_list in_segment; /* the chunks of the open one */
 };
 
-struct filler {
-    struct store *store;
-    const struct plan *plan;
-    size_t next_task;
-    struct item item;
-    struct move_list moves;
-    uint8_t *candidate;
-    struct job *jobs; /* all that exist */
-    struct job *open; /* the one that small items go to */
-};
+void fill_init(struct fill *fill, struct packer *packer, struct books *books);
+void fill_destroy(struct fill *fill);
 
-/* Gives the next job, or NULL at the end of the plan. */
-int fill_next(struct filler *filler, struct job **job);
-/* Frees a job once its extents are swapped. */
-void fill_retire(struct filler *filler, struct job *job);
-void fill_free(struct filler *filler);
+uint32_t fill_chunk_size(const struct fill *fill, uint64_t settings);
 
-/* Gives `run` its digest, and if the same bytes are stored already, shares them and returns 1. */
-int fill_share_duplicate(struct filler *filler, struct run *run);
+/* The room in the chunk that is open for these settings, and its id; both 0 if none is. */
+uint32_t fill_room(const struct fill *fill, uint64_t settings, uint64_t *chunk);
+
+/* Sees to it that the next `size` bytes go into one chunk, even if that has to be larger. */
+void fill_reserve(struct fill *fill, uint64_t settings, uint32_t size);
+
+/* Adds the piece's `size` bytes, and sets its chunk and start. Its row is the caller's to put. */
+void fill_add(struct fill *fill, uint64_t settings, const uint8_t *bytes, struct piece *piece);
+
+/* Moves a piece that is stored already, whose bytes or patch these are. */
+void fill_move(struct fill *fill, uint64_t settings, const uint8_t *bytes,
+               const struct piece *piece);
+
+/* Ends the open chunk if it is well begun, since what follows is of another kind. */
+void fill_break(struct fill *fill, uint64_t settings);
+
+/* Encodes and appends all chunks. */
+void fill_drain(struct fill *fill);
+
+/* Moves a chunk to the open segment, as it is. */
+void fill_move_chunk(struct fill *fill, const struct chunk *chunk, const struct byte_list *record);
+
+/* Writes the open segment. */
+void fill_seal(struct fill *fill);
 
 #endif

@@ -1,293 +1,183 @@
-/* Getting dead space back: in the background, under pressure, and on request. */
-#include "fs/store/core.h"
-#include "fs/store/disk/io.h"
-#include "fs/store/pack/pack.h"
-#include "fs/store/pack/recount.h"
-#include "fs/store/pack/round.h"
+/* Getting space back: repacking chunks, which decodes them, and emptying segments, which copies. */
+#include "fs/store/pack/pass.h"
 
-#define ROOM_WANTED (64 * MIB)
-#define BUDGET_BASE (64 * MIB)
-#define BUDGET_PER_WASTED_BYTE 32
-#define BUDGET_MAX (1024 * MIB)
-#define INDEX_BYTES_PER_CHURN 256
-#define INDEX_UNUSED_DIVISOR 8
-#define INDEX_QUICK_SIZE (32 * MIB)
-#define INDEX_BYTES_PER_ITEM 512
+struct chunk_list LIST_OF(struct chunk);
+struct piece_list LIST_OF(struct piece);
 
-const struct effort effort_busy = {
-    .waste = 350,
-    .waste_floor = 4 * MIB,
-    .decay = 300,
-    .passes = 1,
-    .sweep = {.dead = 500},
-    .until = UNTIL_NEEDED,
-};
-
-static const struct effort effort_idle = {
-    .waste = 80,
-    .waste_floor = 32 * KIB,
-    .decay = 50,
-    .passes = 3,
-    .sweep = {.total_dead = 50,
-              .dead_floor = 16 * KIB,
-              .dead = 40,
-              .small_count = 8,
-              .takes_open = true},
-    .until = UNTIL_NEEDED,
-};
-
-const struct effort effort_pressed = {
-    .waste_floor = 32 * KIB,
-    .decay = 30,
-    .passes = 2,
-    .sweep = {.dead_floor = 16 * KIB, .dead = 10, .takes_open = true, .punches = true},
-    .until = UNTIL_ROOM,
-};
-
-static const struct effort effort_all = {
-    .decay = 1,
-    .passes = 4,
-    .sweep = {.small_count = 2, .takes_open = true, .punches = true},
-    .until = UNTIL_DONE,
-};
-
-struct reclaim {
-    struct store *store;
-    const struct effort *effort;
-    const bwc_recipe *recipe;
-    uint64_t done, total; /* bytes of content */
-    bool (*progress)(void *context, uint64_t done, uint64_t total);
-    void *context;
-};
-
-/* Closing takes time in proportion to the waste that this writer made, not to all there is. */
-static uint64_t closing_budget(const struct store *store)
+static bool is_entangled(const struct piece *piece)
 {
-    uint64_t wasted = excess(store->state.waste_bytes + store->state.segment_bytes,
-                             store->state.chunk_bytes + store->waste_at_open);
-
-    return min64(BUDGET_BASE + min64(wasted, BUDGET_MAX) * BUDGET_PER_WASTED_BYTE, BUDGET_MAX);
+    return piece->base_count || piece->dependents;
 }
 
-static bool watch_round(void *context, uint64_t round_done)
+/*
+ * Patches and bases that share a chunk go on sharing one. So no piece comes to need more chunks
+ * than it did.
+ */
+static void move_pieces(struct round *round, const struct chunk *chunk, const uint8_t *content,
+                        const struct piece_list *pieces)
 {
-    struct reclaim *reclaim = context;
-    uint64_t done = min64(reclaim->done + round_done, reclaim->total);
-
-    if (reclaim->progress)
-        return reclaim->progress(reclaim->context, done, reclaim->total);
-    return reclaim->effort->until != UNTIL_NEEDED || !reclaim->store->closing;
-}
-
-static bool should_go_on(void *context)
-{
-    struct reclaim *reclaim = context;
-    struct store *store = reclaim->store;
-    bool go_on = watch_round(reclaim, 0);
-
-    if (reclaim->effort->until == UNTIL_ROOM) {
-        go_on &= reserve_look(store).free < ROOM_WANTED + 2 * (uint64_t)store->options.chunk_size;
-    } else if (reclaim->effort->until == UNTIL_PAID) {
-        go_on &= reclaim->done < reclaim->total;
-    } else if (reclaim->effort->until == UNTIL_NEEDED) {
-        core_lock(store);
-        go_on &= !pack_is_due(store);
-        core_unlock(store, 0);
+    uint64_t open = 0;
+    uint32_t entangled = 0;
+    for (size_t i = 0; i < pieces->count; i++)
+        entangled += is_entangled(&pieces->items[i]) ? pieces->items[i].size : 0;
+    if (entangled > 0)
+        fill_reserve(&round->fill, chunk->settings, entangled);
+    /* The others keep their places among them for as long as there is room to spare. */
+    uint64_t spare = excess(fill_room(&round->fill, chunk->settings, &open), entangled);
+    size_t first_put_off = pieces->count;
+    for (size_t i = 0; i < pieces->count; i++) {
+        const struct piece *piece = &pieces->items[i];
+        if (!is_entangled(piece) && (i > first_put_off || piece->size > spare)) {
+            first_put_off = min64(first_put_off, i);
+            continue;
+        }
+        spare -= is_entangled(piece) ? 0 : piece->size;
+        fill_move(&round->fill, chunk->settings, content + piece->start, piece);
     }
-    return go_on;
+    for (size_t i = first_put_off; i < pieces->count; i++)
+        if (!is_entangled(&pieces->items[i]))
+            fill_move(&round->fill, chunk->settings, content + pieces->items[i].start,
+                      &pieces->items[i]);
 }
 
-static bool watch_sweep(void *context)
+/* One that cannot be read stays where it is. */
+static bool repack(struct round *round, const struct chunk *chunk)
 {
-    struct reclaim *reclaim = context;
-
-    if (reclaim->effort->until == UNTIL_PAID)
-        reclaim->done += reclaim->store->options.segment_size / 8;
-    return should_go_on(reclaim);
-}
-
-static int drop_unused(struct store *store)
-{
-    int result = orphans_reap(store);
-
-    turnstile_enter(&store->rounds);
-    if (result == 0)
-        result = recount_chunks(store);
-    turnstile_leave(&store->rounds);
-    return result < 0 ? result : release_spent(store);
-}
-
-/* Returns 1 if there was anything to repack. */
-static int repack_round(struct reclaim *reclaim, struct plan_cursor *cursor)
-{
-    struct store *store = reclaim->store;
-    struct plan plan = {0};
-
-    turnstile_enter(&store->rounds);
-    int result = recount_chunks(store);
-    if (result == 0)
-        result = plan_chunks(store, cursor, &plan);
-    if (result == 0)
-        result = round_run(store, &plan, reclaim->recipe, watch_round, reclaim);
-    turnstile_leave(&store->rounds);
-    bool any = plan.victims.count > 0;
-    reclaim->done += plan.bytes;
-    plan_free(&plan);
-    return result < 0 ? result : any;
-}
-
-/* Goes once over the chunks that exist now, and frees the old ones as it goes. */
-static int repack_pass(struct reclaim *reclaim, uint32_t decay_min)
-{
-    struct store *store = reclaim->store;
-    const struct effort *between =
-        reclaim->effort->until == UNTIL_ROOM ? reclaim->effort : &effort_busy;
-
-    core_lock(store);
-    struct plan_cursor cursor = {0, store->state.next_chunk, decay_min};
-    core_unlock(store, 0);
-    for (;;) {
-        int result = repack_round(reclaim, &cursor);
-        if (result <= 0)
-            return result;
-        result = drop_unused(store);
-        if (result == 0)
-            result = sweep_segments(store, &between->sweep, watch_sweep, reclaim);
-        if (result < 0 || !should_go_on(reclaim))
-            return result < 0 ? result : -EINTR;
+    struct chunks *chunks = round->packer->chunks;
+    struct view *view = &round->draft.view;
+    struct chunk_ref ref = chunk_ref_of(chunk);
+    struct piece_list pieces = {0};
+    struct id_list members = {0};
+    struct cached *content = NULL;
+    struct piece piece;
+    uint64_t live = 0;
+    if (chunks_get(chunks, &ref, READ_IMPATIENT, &content) < 0)
+        return false;
+    members_load(view, TABLE_CHUNKS, chunk->id, &members);
+    for (size_t i = 0; i < members.count && !view->error; i++) {
+        if (!piece_find(view, members.items[i], &piece) || piece.chunk != chunk->id)
+            continue;
+        live += piece.size;
+        if (piece.start + piece.size > chunk->content || live > chunk->live)
+            view_damaged(view, "wrong place of piece", piece.id);
+        view_keep(view, LIST_PUSH(&pieces, piece));
     }
+    if (!view->error)
+        move_pieces(round, chunk, content->bytes, &pieces);
+    chunks_put(chunks, content);
+    chunks_discard(chunks, chunk->id);
+    LIST_FREE(&members);
+    LIST_FREE(&pieces);
+    return true;
 }
 
-/* After the first pass of a full effort, only dead bytes call for another. */
-static bool is_wasteful(struct store *store, const struct effort *effort, unsigned pass)
+static bool gains_by_itself(const struct pass *pass, const struct chunk *chunk)
 {
-    core_lock(store);
-    const struct state *state = &store->state;
-    uint64_t waste = effort->waste == 0 && pass > 0 ? state->dead_bytes : state->waste_bytes;
+    return pass->every_chunk || chunk->live < chunk->content ||
+           chunk->raw_reason == STORE_RAW_NO_ROOM ||
+           (pass->thorough && chunk->raw_reason == STORE_RAW_MISMATCH);
+}
+
+static bool is_candidate(const struct round *round, const struct pass *pass,
+                         const struct chunk *chunk)
+{
     bool wasteful =
-        waste > effort->waste_floor && waste >= state->chunk_bytes / PER_MILLE * effort->waste;
-    bool dead = effort->until == UNTIL_DONE && state->dead_bytes > 0;
-    core_unlock(store, 0);
-    return wasteful || dead;
+        gains_by_itself(pass, chunk)
+            ? pass->thorough || chunk_decay(chunk) >= pass->permille
+            : chunk->rough > 0 && chunk->rough >= pass->permille &&
+                  2 * (uint64_t)chunk->live <= fill_chunk_size(&round->fill, chunk->settings);
+    return wasteful && (!pass->only_local || round_is_local(round, chunk->segment));
 }
 
-static int reclaim_space(struct reclaim *reclaim)
+/* A chunk that is merely small gains only by being joined with another. */
+static bool gains(const struct pass *pass, const struct chunk_list *chosen, size_t at)
 {
-    struct store *store = reclaim->store;
-    const struct effort *effort = reclaim->effort;
-    int result = drop_unused(store);
-
-    /* Dead records are the cheapest room, and repacking needs some. */
-    if (result == 0 && effort->until == UNTIL_ROOM)
-        result = sweep_segments(store, &effort->sweep, watch_sweep, reclaim);
-    for (unsigned i = 0; result == 0 && i < effort->passes && is_wasteful(store, effort, i); i++)
-        result = repack_pass(reclaim, effort->decay);
-    if (io_is_full(result))
-        result = drop_unused(store);
-    return result < 0 ? result : sweep_segments(store, &effort->sweep, watch_sweep, reclaim);
+    const struct chunk *chunk = &chosen->items[at];
+    bool gain = gains_by_itself(pass, chunk);
+    for (size_t i = 0; !gain && i < chosen->count; i++)
+        gain = i != at && chosen->items[i].settings == chunk->settings;
+    return gain;
 }
 
-int pack_reclaim_all(struct store *store, const struct effort *effort)
+bool pass_repack_chunks(struct round *round, struct pass *pass)
 {
-    struct reclaim reclaim = {.store = store, .effort = effort, .recipe = &store->options.recipe};
-    int result = effort->until == UNTIL_PAID ? drop_unused(store) : 0;
-
-    core_lock(store);
-    reclaim.total = closing_budget(store);
-    core_unlock(store, 0);
-    if (result == 0)
-        result = reclaim_space(&reclaim);
-    return result == -EINTR ? 0 : result;
+    struct chunks *chunks = round->packer->chunks;
+    struct chunk_list chosen = {0};
+    struct cursor cursor;
+    struct chunk chunk;
+    bool more = true;
+    cursor_open(&cursor, &round->base, TABLE_CHUNKS, KEY(pass->next));
+    while (pass->budget > 0 &&
+           (more = cursor_next(&cursor) && cursor.row.values[CHUNK_ID] < pass->end &&
+                   chunk_from_row(&round->base, cursor.row.values, &chunk))) {
+        pass->next = chunk.id + 1;
+        pass_spend(pass, PASS_ROW_COST);
+        if (is_candidate(round, pass, &chunk) && view_keep(&round->base, LIST_PUSH(&chosen, chunk)))
+            pass_spend(pass, chunk.live);
+    }
+    cursor_close(&cursor);
+    for (size_t i = 0; i < chosen.count && !round_error(round); i++) {
+        if (i + 2 < chosen.count) {
+            struct chunk_ref ahead = chunk_ref_of(&chosen.items[i + 2]);
+            chunks_prefetch(chunks, &ahead);
+        }
+        if (gains(pass, &chosen, i) && repack(round, &chosen.items[i]))
+            pass->done += chosen.items[i].live;
+        draft_breathe(&round->draft);
+    }
+    LIST_FREE(&chosen);
+    return more;
 }
 
-/* Rewriting the index holds everybody up, so beside users it must be quick. */
-static bool should_rewrite_index(struct store *store)
+static bool is_worth_emptying(const struct round *round, const struct pass *pass,
+                              const struct segment *segment)
 {
-    core_lock(store);
-    const struct state *state = &store->state;
-    uint64_t size = index_disk_size(store->index);
-    bool quick =
-        size <= INDEX_QUICK_SIZE || size / INDEX_BYTES_PER_ITEM > state->inodes + state->chunks;
-    bool slack = state->churn > size / INDEX_BYTES_PER_CHURN ||
-                 index_usage(store->index).unused > size / INDEX_UNUSED_DIVISOR;
-    core_unlock(store, 0);
-    return slack && (quick || store->closing);
+    uint64_t dead = segment->size - segment->live;
+    bool unprotected = !segment->parity && round->packer->settings.parity > 0;
+    if (pass->only_local && (segment->punched || !round_is_local(round, segment->id)))
+        return false;
+    return (dead > 0 && dead * 1000 >= segment->size * pass->permille) ||
+           (unprotected && (pass->thorough || segment->punched));
 }
 
-static int settle(struct store *store, bool rewrite)
+static bool has_room_for(const struct round *round, uint64_t bytes)
 {
-    int result = store->closing ? segments_seal(store) : 0;
-    int released = result < 0 ? result : release_run(store, RELEASE_AT_REST);
-
-    result = released == -EREMOTEIO ? 0 : released;
-    if (result == 0)
-        result = commit_settle(store, rewrite || should_rewrite_index(store));
-    core_lock(store);
-    uint64_t chunks = store->state.chunks;
-    core_unlock(store, 0);
-    reserve_fit(store, chunks, false);
-    return result < 0 ? result : released;
+    return space_look(round->packer->space).free > bytes + bytes / 8 + 128 * KIB;
 }
 
-/* A step that finds the disk full does not keep the next one from trying. */
-int pack_rest(struct store *store, enum until until)
+bool pass_empty_segments(struct round *round, struct pass *pass)
 {
-    struct effort effort = effort_idle;
-    int packed = store_pack(store);
-    int result = io_is_full(packed) ? 0 : packed;
-
-    effort.until = until;
-    if (result == 0)
-        result = pack_reclaim_all(store, reserve_is_tight(store) ? &effort_pressed : &effort);
-    if (io_is_full(packed) && (result == 0 || io_is_full(result)))
-        result = store_pack(store);
-    return result < 0 && !io_is_full(result) ? result : settle(store, false);
+    struct sealed *segments = round->packer->chunks->segments;
+    struct segment segment;
+    struct cursor cursor;
+    bool any = false;
+    bool more = true;
+    cursor_open(&cursor, &round->base, TABLE_SEGMENTS, KEY(pass->next));
+    while (pass->budget > 0 && !round_error(round) &&
+           (more = cursor_next(&cursor) && cursor.row.values[SEGMENT_ID] < pass->end &&
+                   segment_from_row(&round->base, cursor.row.values, &segment))) {
+        bool worth = is_worth_emptying(round, pass, &segment);
+        bool fits = worth && has_room_for(round, sealed_open_size(segments) + segment.live);
+        if (worth && !fits && any)
+            break;
+        pass->next = segment.id + 1;
+        pass_spend(pass, PASS_ROW_COST);
+        if (!fits)
+            continue;
+        round_empty_segment(round, &segment, false);
+        any = true;
+        pass_spend(pass,
+                   segment.live / 4); /* copying is that much quicker than encoding, at least */
+    }
+    cursor_close(&cursor);
+    return more;
 }
 
-static uint64_t content_to_repack(struct store *store, bool all)
+bool pass_mend_segments(struct round *round, struct pass *pass)
 {
-    uint64_t total = 0;
-
-    core_lock(store);
-    index_find(store->index,
-               all ? "SELECT total(live) FROM chunks"
-                   : "SELECT total(live) FROM chunks WHERE decay != 0",
-               NULL, &total);
-    core_unlock(store, 0);
-    return total;
-}
-
-static int compact(struct reclaim *reclaim, bool recompress)
-{
-    struct store *store = reclaim->store;
-    int result = store_pack(store);
-
-    if (result == 0 || io_is_full(result))
-        result = drop_unused(store);
-    reclaim->total = content_to_repack(store, recompress);
-    if (result == 0 && !watch_round(reclaim, 0))
-        result = -EINTR;
-    if (result == 0 && recompress)
-        result = repack_pass(reclaim, 0);
-    if (result == 0)
-        result = reclaim_space(reclaim);
-    return result < 0 ? result : settle(store, true);
-}
-
-int store_compact(struct store *store, const bwc_recipe *recipe,
-                  bool (*progress)(void *context, uint64_t done, uint64_t total), void *context)
-{
-    struct reclaim reclaim = {
-        .store = store,
-        .effort = &effort_all,
-        .recipe = recipe ? recipe : &store->options.recipe,
-        .progress = progress,
-        .context = context,
-    };
-
-    if (atomic_exchange(&store->compacting, true))
-        return fail(EALREADY, "the store is being compacted already");
-    int result = compact(&reclaim, recipe != NULL);
-    store->compacting = false;
-    return result;
+    struct segment segment;
+    if (pass->next < pass->ids.count &&
+        segment_find(&round->base, pass->ids.items[pass->next], &segment))
+        round_empty_segment(round, &segment, true);
+    return ++pass->next < pass->ids.count;
 }

@@ -1,11 +1,13 @@
-/* The rows of the `names` table. */
+/* The rows of names, and of their hashes. */
 #include "fs/store/tree/entry.h"
 
-#include "fs/store/core.h"
+#include "fs/store/base/util.h"
 
 #include <dirent.h>
+#include <errno.h>
+#include <xxhash.h>
 
-static const char slot_sql[] = "SELECT * FROM names WHERE dir = ? AND slot = ?";
+#define HASH_BITS 24
 
 int entry_check_name(const char *name)
 {
@@ -16,111 +18,176 @@ int entry_check_name(const char *name)
     return 0;
 }
 
-bool entry_from_row(const struct value row[COLUMNS_MAX], struct entry *entry)
+uint64_t entry_hash(uint64_t seed, const char *name)
 {
-    size_t length = (size_t)min64((uint64_t)row[2].number, STORE_NAME_MAX);
-
-    entry->dir = (uint64_t)row[0].number;
-    entry->slot = (uint64_t)row[1].number;
-    *(char *)mempcpy(entry->name, row[2].bytes, length) = '\0';
-    entry->ino = (uint64_t)row[3].number;
-    entry->type = DTTOIF((uint32_t)row[4].number) & S_IFMT;
-    return row[0].number > 0 && row[1].number > 0 && row[1].number <= INT64_MAX / 2 &&
-           entry->ino > STORE_ROOT && row[3].number > 0 &&
-           strlen(entry->name) == (size_t)row[2].number && entry_check_name(entry->name) == 0;
+    return XXH3_64bits_withSeed(name, strlen(name), seed) >> (64 - HASH_BITS);
 }
 
-bool entry_next(struct store *store, struct query *query, struct entry *entry)
+bool entry_from_row(struct view *view, const struct row *row, struct entry *entry)
 {
-    struct value row[COLUMNS_MAX];
-
-    if (!index_next(store->index, query))
-        return false;
-    query_row(query, TABLE_NAMES, row);
-    if (entry_from_row(row, entry))
-        return true;
-    index_report_damage(store->index, "bad name in directory", entry->dir);
-    index_done(query);
-    return false;
+    size_t length = min64(row->blob_size, STORE_NAME_MAX);
+    entry->dir = row->values[NAME_DIR];
+    entry->slot = row->values[NAME_SLOT];
+    entry->ino = row->values[NAME_INO];
+    entry->type = DTTOIF((uint32_t)row->values[NAME_TYPE]) & S_IFMT;
+    if (length > 0)
+        memcpy(entry->name, row->blob, length);
+    entry->name[length] = '\0';
+    bool sound = entry->slot - 1 < SLOT_LIMIT && entry->ino > STORE_ROOT &&
+                 entry->ino < INO_LIMIT && length == row->blob_size &&
+                 entry_check_name(entry->name) == 0;
+    return sound || view_damaged(view, "bad name in directory", entry->dir);
 }
 
-static bool find_one(struct store *store, const char *sql, const struct value *parameters,
-                     struct entry *entry)
+struct row entry_to_row(const struct entry *entry, uint64_t values[NAME_COLUMNS])
 {
-    struct query *query = index_query(store->index, sql, parameters);
-    bool found = entry_next(store, query, entry);
+    values[NAME_DIR] = entry->dir;
+    values[NAME_SLOT] = entry->slot;
+    values[NAME_INO] = entry->ino;
+    values[NAME_TYPE] = IFTODT(entry->type);
+    return (struct row){values, (const uint8_t *)entry->name, (uint32_t)strlen(entry->name)};
+}
 
-    index_done(query);
+bool entry_at(struct view *view, uint64_t dir, uint64_t slot, struct entry *entry)
+{
+    struct cursor cursor;
+    cursor_open(&cursor, view, TABLE_NAMES, KEY(dir, slot));
+    bool found = cursor_next_of(&cursor, dir) && cursor.row.values[NAME_SLOT] == slot &&
+                 entry_from_row(view, &cursor.row, entry);
+    cursor_close(&cursor);
     return found;
 }
 
-int entry_find(struct store *store, uint64_t dir, const char *name, struct inode *parent,
-               struct entry *entry)
+static bool find_by_hash(struct view *view, uint64_t dir, uint64_t hash, const char *name,
+                         struct entry *entry)
 {
-    int result = entry_check_name(name);
+    struct cursor cursor;
+    bool found = false;
+    cursor_open(&cursor, view, TABLE_HASHES, KEY(dir, hash));
+    while (!found && cursor_next_of(&cursor, dir) && cursor.row.values[HASH_HASH] == hash)
+        found = entry_at(view, dir, cursor.row.values[HASH_SLOT], entry) &&
+                strcmp(entry->name, name) == 0;
+    cursor_close(&cursor);
+    return found;
+}
 
-    if (result == 0)
-        result = inode_load_dir(store, dir, parent);
-    if (result < 0)
-        return result;
-    if (parent->links == 0)
-        return -ENOENT;
-    if (find_one(store, "SELECT * FROM names WHERE dir = ? AND name = ?",
-                 ROW(NUMBER(dir), TEXT(name)), entry))
-        return 0;
-    entry->dir = dir;
+static bool find_by_reading(struct view *view, uint64_t dir, const char *name, struct entry *entry)
+{
+    size_t length = strlen(name);
+    struct cursor cursor;
+    bool found = false;
+    cursor_open(&cursor, view, TABLE_NAMES, KEY(dir));
+    while (!found && cursor_next_of(&cursor, dir))
+        found = cursor.row.blob_size == length && memcmp(cursor.row.blob, name, length) == 0 &&
+                entry_from_row(view, &cursor.row, entry);
+    cursor_close(&cursor);
+    return found;
+}
+
+bool entry_find(struct view *view, uint64_t seed, const struct inode *dir, const char *name,
+                struct entry *entry)
+{
+    if (dir->flags & INODE_HASHED
+            ? find_by_hash(view, dir->ino, entry_hash(seed, name), name, entry)
+            : find_by_reading(view, dir->ino, name, entry))
+        return true;
+    entry->dir = dir->ino;
     entry->slot = entry->ino = 0;
     memcpy(entry->name, name, strlen(name) + 1);
-    return index_has_error(store->index) ? -EIO : 0;
+    return false;
 }
 
-int entry_follow(struct store *store, uint64_t dir, const char *name, struct inode *inode)
+bool entry_of(struct view *view, const struct inode *inode, bool thorough, struct entry *entry)
 {
-    struct entry entry = {0};
-    bool up = strcmp(name, "..") == 0;
-    int result = 0;
-
-    if (up || strcmp(name, ".") == 0) {
-        result = up ? inode_load_dir(store, dir, inode) : inode_load(store, dir, inode);
-        if (result == 0 && inode->links > 0)
-            entry.ino = up ? inode->parent : dir;
-    } else {
-        result = entry_find(store, dir, name, inode, &entry);
-    }
-    return result < 0 ? result : entry.ino ? inode_load_named(store, entry.ino, inode) : -ENOENT;
-}
-
-bool entry_of(struct store *store, const struct inode *inode, bool thorough, struct entry *entry)
-{
-    const struct value *key = ROW(NUMBER(inode->parent), NUMBER(inode->ino));
-
-    if (find_one(store, slot_sql, key, entry) && entry->ino == inode->ino)
+    struct cursor cursor;
+    bool found = false;
+    if (inode->links == 0)
+        return false;
+    if (entry_at(view, inode->parent, inode->slot, entry) && entry->ino == inode->ino)
         return true;
-    return thorough && inode->links > 0 &&
-           (find_one(store, "SELECT * FROM names WHERE dir = ? AND ino = ?", key, entry) ||
-            find_one(store, "SELECT * FROM names WHERE ino = ?2", key, entry));
+    cursor_open(&cursor, view, TABLE_NAMES, KEY(thorough ? 0 : UINT64_MAX));
+    while (!found && cursor_next(&cursor))
+        found =
+            cursor.row.values[NAME_INO] == inode->ino && entry_from_row(view, &cursor.row, entry);
+    cursor_close(&cursor);
+    return found;
 }
 
-bool entry_dir_is_empty(struct store *store, uint64_t dir)
+static int prepend(struct byte_list *path, const char *name)
 {
-    return !index_find(store->index, "SELECT 1 FROM names WHERE dir = ?", ROW(NUMBER(dir)), NULL);
+    size_t length = strlen(name) + 1;
+    if (LIST_RESERVE(path, path->count + length + 1) < 0)
+        return -ENOMEM;
+    memmove(path->items + length, path->items, path->count);
+    path->items[0] = '/';
+    memcpy(path->items + 1, name, length - 1);
+    path->count += length;
+    path->items[path->count] = '\0';
+    return 0;
 }
 
-void entry_save(struct store *store, struct entry *entry, const struct inode *inode)
+int entry_path(struct view *view, uint64_t dir, const char *name, char **out)
 {
-    if (entry->slot == 0) {
-        bool taken =
-            index_find(store->index, slot_sql, ROW(NUMBER(entry->dir), NUMBER(inode->ino)), NULL);
-        entry->slot = taken ? store->state.next_ino++ : inode->ino;
+    struct byte_list path = {0};
+    struct map seen = {0};
+    struct inode inode;
+    struct entry entry;
+    int result = name || dir == STORE_ROOT ? prepend(&path, name ? name : "") : 0;
+    while (result == 0 && dir != STORE_ROOT) {
+        if (!dir || map_find(&seen, dir) || inode_load(view, dir, &inode) < 0 ||
+            !entry_of(view, &inode, true, &entry)) {
+            result = view->error ? view->error : -ENOENT;
+        } else {
+            result = map_add(&seen, dir) ? prepend(&path, entry.name) : -ENOMEM;
+            dir = entry.dir;
+        }
     }
-    entry->ino = inode->ino;
-    entry->type = inode->mode & S_IFMT;
-    index_put(store->index, TABLE_NAMES,
-              ROW(NUMBER(entry->dir), NUMBER(entry->slot), TEXT(entry->name), NUMBER(entry->ino),
-                  NUMBER(IFTODT(entry->type))));
+    map_clear(&seen);
+    if (result < 0)
+        LIST_FREE(&path);
+    *out = (char *)path.items;
+    return result;
 }
 
-void entry_delete(struct store *store, const struct entry *entry)
+static void change_hash(struct change *change, uint64_t seed, enum recent_kind kind,
+                        const struct entry *entry)
 {
-    index_delete(store->index, TABLE_NAMES, ROW(NUMBER(entry->dir), NUMBER(entry->slot)));
+    const uint64_t *key = KEY(entry->dir, entry_hash(seed, entry->name), entry->slot);
+    change_add(change, TABLE_HASHES, kind, &(struct row){.values = key});
+}
+
+void entry_prepare(struct change *change, uint64_t seed, struct inode *dir)
+{
+    struct cursor cursor;
+    struct entry entry;
+    if (dir->device >= SLOT_LIMIT - 2)
+        view_keep(&change->view, -EMLINK);
+    if (dir->flags & INODE_HASHED || dir->size < ENTRIES_UNHASHED_MAX)
+        return;
+    dir->flags |= INODE_HASHED;
+    cursor_open(&cursor, &change->view, TABLE_NAMES, KEY(dir->ino));
+    while (cursor_next_of(&cursor, dir->ino) && entry_from_row(&change->view, &cursor.row, &entry))
+        change_hash(change, seed, RECENT_INSERT, &entry);
+    cursor_close(&cursor);
+}
+
+void entry_add(struct change *change, uint64_t seed, struct inode *dir, struct entry *entry)
+{
+    uint64_t values[NAME_COLUMNS];
+    entry->dir = dir->ino;
+    entry->slot = entry->slot ? entry->slot : ++dir->device;
+    struct row row = entry_to_row(entry, values);
+    change_add(change, TABLE_NAMES, RECENT_INSERT, &row);
+    if (dir->flags & INODE_HASHED)
+        change_hash(change, seed, RECENT_INSERT, entry);
+    dir->size++;
+}
+
+void entry_remove(struct change *change, uint64_t seed, struct inode *dir,
+                  const struct entry *entry)
+{
+    change_delete(change, TABLE_NAMES, KEY(entry->dir, entry->slot));
+    if (dir->flags & INODE_HASHED)
+        change_hash(change, seed, RECENT_DELETE, entry);
+    dir->size = excess(dir->size, 1);
 }

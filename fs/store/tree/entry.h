@@ -1,6 +1,7 @@
 /*
- * Directory entries. Each has a slot, a number that orders its directory and never changes while
- * the entry lasts; it is the inode's number wherever that is free. Locked, all of it.
+ * The entries of directories. They are kept by slot, in order of creation, so a slot is a place in
+ * a listing that lasts. A small directory is searched from end to end; only a large one pays for a
+ * second row that finds a name by its hash.
  */
 #ifndef STORE_TREE_ENTRY_H
 #define STORE_TREE_ENTRY_H
@@ -8,31 +9,41 @@
 #include "fs/store/index/index.h"
 #include "fs/store/tree/inode.h"
 
+#define ENTRIES_UNHASHED_MAX 256
+
 struct entry {
     uint64_t dir, slot, ino;
     uint32_t type; /* the S_IFMT bits */
     char name[STORE_NAME_MAX + 1];
 };
 
-/* 0 if a directory can hold this name. */
 int entry_check_name(const char *name);
+uint64_t entry_hash(uint64_t seed, const char *name);
 
-/* False if the row makes no sense. */
-bool entry_from_row(const struct value row[COLUMNS_MAX], struct entry *entry);
-/* Reads the next row of a query for `* FROM names`. */
-bool entry_next(struct store *store, struct query *query, struct entry *entry);
+/* Notes damage in the view if the row makes no sense. */
+bool entry_from_row(struct view *view, const struct row *row, struct entry *entry);
+struct row entry_to_row(const struct entry *entry, uint64_t values[NAME_COLUMNS]);
 
-/* Loads the directory and fills in `entry`, whose `ino` is 0 if the name is free. */
-int entry_find(struct store *store, uint64_t dir, const char *name, struct inode *parent,
-               struct entry *entry);
-/* Loads the inode that a name leads to. "." is `dir` itself, even if that is no directory. */
-int entry_follow(struct store *store, uint64_t dir, const char *name, struct inode *inode);
-/* One name of `inode`. Unless `thorough`, it looks only where the name usually is. */
-bool entry_of(struct store *store, const struct inode *inode, bool thorough, struct entry *entry);
-bool entry_dir_is_empty(struct store *store, uint64_t dir);
+bool entry_at(struct view *view, uint64_t dir, uint64_t slot, struct entry *entry);
 
-/* Points `entry` at `inode`, in a new slot if it has none. */
-void entry_save(struct store *store, struct entry *entry, const struct inode *inode);
-void entry_delete(struct store *store, const struct entry *entry);
+/* If there is none, `entry` gets the name, and 0 as its slot and inode. */
+bool entry_find(struct view *view, uint64_t seed, const struct inode *dir, const char *name,
+                struct entry *entry);
+
+/* A name of the inode. Only if `thorough` does it look beyond the inode's hint. */
+bool entry_of(struct view *view, const struct inode *inode, bool thorough, struct entry *entry);
+
+/* The path of a name, or with NULL of the inode `dir`, for the caller to free. -ENOENT for none. */
+int entry_path(struct view *view, uint64_t dir, const char *name, char **out);
+
+/* These change the directory's inode too, and leave it to the caller to save. */
+
+/* Call before any other change to a directory that may gain an entry. */
+void entry_prepare(struct change *change, uint64_t seed, struct inode *dir);
+
+/* Adds an entry. It gets a new slot unless it has one. */
+void entry_add(struct change *change, uint64_t seed, struct inode *dir, struct entry *entry);
+void entry_remove(struct change *change, uint64_t seed, struct inode *dir,
+                  const struct entry *entry);
 
 #endif

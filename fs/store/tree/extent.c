@@ -1,201 +1,96 @@
-/* Finding, adding and cutting extents, and the accounts that follow from that. */
+/* Looking through the generations, newest first, to the extents in the pages. */
 #include "fs/store/tree/extent.h"
 
-#include "fs/store/core.h"
-
-#define BATCH 64
+#include "fs/store/base/util.h"
+#include "fs/store/piece/table.h"
 
 struct extent extent_clip(struct extent extent, uint64_t from, uint64_t to)
 {
     from = max64(from, extent.offset);
     to = min64(to, extent_end(&extent));
-    if (to - from != extent.length)
-        extent.digest = 0;
-    extent.start += from - extent.offset;
+    extent.start += extent.source ? from - extent.offset : 0;
     extent.offset = from;
-    extent.length = (uint32_t)(to - from);
+    extent.length = to - from;
     return extent;
 }
 
-/* Ids and staging addresses are never reused, so the same place means the same bytes. */
-bool extent_same_mapping(const struct extent *a, const struct extent *b)
+struct extent extent_from_change(const uint64_t row[EXTENT_COLUMNS])
 {
-    return a->source == b->source && a->start - a->offset == b->start - b->offset;
+    return (struct extent){row[EXTENT_INO], row[EXTENT_OFFSET], row[EXTENT_LENGTH],
+                           row[EXTENT_SOURCE], row[EXTENT_START]};
 }
 
-bool extent_from_row(const struct value row[COLUMNS_MAX], struct extent *extent)
+bool extent_from_row(struct view *view, const uint64_t row[EXTENT_COLUMNS], struct extent *extent)
 {
-    *extent = (struct extent){
-        .ino = (uint64_t)row[0].number,
-        .offset = (uint64_t)row[1].number,
-        .length = (uint32_t)row[2].number,
-        .source = row[3].number,
-        .start = (uint64_t)row[4].number,
-        .digest = (uint32_t)row[5].number,
-    };
-    if (row[0].number <= 0 || row[1].number < 0 || row[2].number <= 0 || row[4].number < 0 ||
-        row[2].number > STORE_CHUNK_MAX || extent_end(extent) > STORE_FILE_MAX)
-        return false;
-    if (extent_is_staged(extent))
-        return extent->source != INT64_MIN;
-    return extent->source != 0 && extent->start + extent->length <= STORE_CHUNK_MAX;
+    struct piece piece;
+    *extent = extent_from_change(row);
+    if (extent->length == 0 && piece_load(view, extent->source, &piece))
+        extent->length = piece.length;
+    bool sound = extent->length - 1 < STORE_CHUNK_MAX &&
+                 extent->start <= STORE_CHUNK_MAX - extent->length &&
+                 extent->offset <= STORE_FILE_MAX - extent->length && extent->source &&
+                 !extent_is_logged(extent);
+    return sound || view_damaged(view, "bad extent of inode", extent->ino);
 }
 
-bool extent_next(struct store *store, struct query *query, struct extent *extent)
+bool extent_settled(struct view *view, uint64_t ino, uint64_t offset, struct extent *extent)
 {
-    struct value row[COLUMNS_MAX];
+    struct walk walk;
+    bool found = false;
+    view_keep(view,
+              walk_start(&walk, &view->source, TABLE_EXTENTS, view_root(view, TABLE_EXTENTS)));
+    view_keep(view, walk_seek(&walk, KEY(ino, offset)));
+    while (!view->error && walk.depth > 0 && walk_row(&walk).values[EXTENT_INO] <= ino) {
+        const uint64_t *row = walk_row(&walk).values;
+        found = row[EXTENT_INO] == ino && extent_from_row(view, row, extent) &&
+                extent_end(extent) > offset;
+        if (found)
+            break;
+        view_keep(view, walk_next_row(&walk));
+    }
+    walk_end(&walk);
+    return found;
+}
 
-    if (!index_next(store->index, query))
-        return false;
-    query_row(query, TABLE_EXTENTS, row);
-    if (extent_from_row(row, extent))
-        return true;
-    index_report_damage(store->index, "bad extent of inode", extent->ino);
-    index_done(query);
+/* What is at `at`, up to `to` at most: data, or a hole with the source 0. */
+static struct extent extent_at(struct view *view, uint64_t ino, uint64_t at, uint64_t to)
+{
+    struct extent extent;
+    for (unsigned i = view->layer_count; i-- > 0;) {
+        const struct recent_node *before = NULL;
+        const struct recent_node *after =
+            recent_seek(view->layers[i], TABLE_EXTENTS, KEY(ino, at + 1), &before);
+        if (before && before->row.values[EXTENT_INO] == ino) {
+            extent = extent_from_change(before->row.values);
+            if (extent_end(&extent) > at)
+                return extent_clip(extent, at, to);
+        }
+        if (after && after->row.values[EXTENT_INO] == ino)
+            to = min64(to, after->row.values[EXTENT_OFFSET]);
+    }
+    bool found = extent_settled(view, ino, at, &extent);
+    if (found && extent.offset <= at)
+        return extent_clip(extent, at, to);
+    return (struct extent){ino, at, (found ? min64(to, extent.offset) : to) - at, 0, 0};
+}
+
+bool extent_find(struct view *view, uint64_t ino, uint64_t from, uint64_t to, struct extent *extent)
+{
+    for (; from < to && !view->error; from = extent_end(extent)) {
+        *extent = extent_at(view, ino, from, to);
+        if (extent->source)
+            return !view->error;
+    }
     return false;
 }
 
-size_t extent_find(struct store *store, uint64_t ino, uint64_t from, uint64_t to,
-                   struct extent *out, size_t room)
+uint64_t extent_share(struct view *view, const struct extent *extent)
 {
-    static const char sql[] =
-        "SELECT * FROM extents WHERE ino = ?1 AND off < ?3 AND off >= "
-        "coalesce((SELECT max(off) FROM extents WHERE ino = ?1 AND off <= ?2), 0) ORDER BY off";
-    struct query *query = index_query(
-        store->index, sql, ROW(NUMBER(ino), NUMBER(from), NUMBER(min64(to, STORE_FILE_MAX))));
-    size_t count = 0;
-
-    while (from < to && count < room && extent_next(store, query, &out[count])) {
-        const struct extent *found = &out[count];
-        if (found->ino != ino || found->offset >= to ||
-            (count > 0 && found->offset < extent_end(found - 1)))
-            index_report_damage(store->index, "overlapping extents of inode", ino);
-        else if (extent_end(found) > from)
-            count++;
-    }
-    index_done(query);
-    return count;
-}
-
-int extent_collect(struct store *store, uint64_t ino, uint64_t from, uint64_t to,
-                   struct extent_list *list)
-{
-    list->count = 0;
-    for (size_t count = BATCH; count == BATCH;) {
-        if (LIST_RESERVE(list, list->count + BATCH) < 0)
-            return -ENOMEM;
-        struct extent *found = list->items + list->count;
-        count = extent_find(store, ino, from, to, found, BATCH);
-        for (size_t i = 0; i < count; i++) {
-            found[i] = extent_clip(found[i], from, to);
-            from = extent_end(&found[i]);
-        }
-        list->count += count;
-    }
-    return 0;
-}
-
-size_t extent_users(struct store *store, int64_t source, const struct extent *after,
-                    struct extent *out, size_t room)
-{
-    static const char sql[] = "SELECT * FROM extents INDEXED BY extents_by_source "
-                              "WHERE source = ? AND (ino, off) > (?, ?) ORDER BY ino, off";
-    struct extent last = *after;
-    struct query *query =
-        index_query(store->index, sql, ROW(NUMBER(source), NUMBER(last.ino), NUMBER(last.offset)));
-    size_t count = 0;
-
-    while (count < room && extent_next(store, query, &out[count])) {
-        const struct extent *found = &out[count];
-        if (found->source != source || found->ino < last.ino ||
-            (found->ino == last.ino && found->offset <= last.offset))
-            index_report_damage(store->index, "misplaced extent of inode", found->ino);
-        else
-            last = out[count++];
-    }
-    index_done(query);
-    return count;
-}
-
-static uint64_t share_of(struct store *store, const struct extent *extent)
-{
-    return extent_is_staged(extent) ? extent->length
-                                    : chunks_share(store, (uint64_t)extent->source, extent->length);
-}
-
-void extent_add(struct store *store, struct inode *inode, const struct extent *extent)
-{
-    inode->stored += share_of(store, extent);
-    index_put(store->index, TABLE_EXTENTS,
-              ROW(NUMBER(inode->ino), NUMBER(extent->offset), NUMBER(extent->length),
-                  NUMBER(extent->source), NUMBER(extent->start), NUMBER((int32_t)extent->digest)));
-    if (extent_is_staged(extent) && !index_has_error(store->index))
-        staging_account(store, (uint64_t)-extent->source, extent->length);
-}
-
-static void remove_extent(struct store *store, struct inode *inode, const struct extent *extent)
-{
-    inode->stored = excess(inode->stored, share_of(store, extent));
-    index_delete(store->index, TABLE_EXTENTS, ROW(NUMBER(inode->ino), NUMBER(extent->offset)));
-    if (!extent_is_staged(extent))
-        chunks_mark_stale(store, (uint64_t)extent->source);
-    else if (!index_has_error(store->index))
-        staging_account(store, (uint64_t)-extent->source, -(int64_t)extent->length);
-}
-
-/* Adds back the part of `extent` within [from, to), if there is any. */
-static void keep_part(struct store *store, struct inode *inode, const struct extent *extent,
-                      uint64_t from, uint64_t to)
-{
-    if (from < to) {
-        struct extent part = extent_clip(*extent, from, to);
-        extent_add(store, inode, &part);
-    }
-}
-
-void extent_punch(struct store *store, struct inode *inode, uint64_t from, uint64_t to)
-{
-    struct extent found[BATCH];
-
-    for (size_t count = BATCH; count == BATCH;) {
-        count = extent_find(store, inode->ino, from, to, found, BATCH);
-        for (size_t i = 0; i < count; i++) {
-            remove_extent(store, inode, &found[i]);
-            keep_part(store, inode, &found[i], found[i].offset, from);
-            keep_part(store, inode, &found[i], to, extent_end(&found[i]));
-            from = extent_end(&found[i]);
-        }
-    }
-}
-
-int extent_drop_some(struct store *store, struct inode *inode, size_t count)
-{
-    struct extent found[BATCH];
-
-    for (size_t dropped = 0; dropped < count; dropped += BATCH) {
-        size_t got = extent_find(store, inode->ino, 0, STORE_FILE_MAX, found, BATCH);
-        for (size_t i = 0; i < got; i++)
-            remove_extent(store, inode, &found[i]);
-        if (got < BATCH)
-            return 0;
-    }
-    return 1;
-}
-
-int extent_read(struct store *store, const struct extent *extent, uint8_t *out)
-{
-    struct extent now;
-    int result =
-        extent_is_staged(extent)
-            ? staged_read(&store->staging.shelf, store->seed, (uint64_t)-extent->source,
-                          extent->start, out, extent->length)
-            : cache_read(store, (uint64_t)extent->source, extent->start, out, extent->length);
-
-    if (result != -EIO)
-        return result;
-    core_lock(store);
-    if (extent_find(store, extent->ino, extent->offset, extent->offset + 1, &now, 1) == 0 ||
-        !extent_same_mapping(extent, &now) || extent_end(&now) < extent_end(extent))
-        result = -EAGAIN;
-    return core_unlock(store, result);
+    struct piece piece;
+    struct chunk chunk;
+    if (extent_is_logged(extent))
+        return extent->length;
+    if (!piece_load(view, extent->source, &piece) || !chunk_load(view, piece.chunk, &chunk))
+        return 0;
+    return piece_share(&piece, &chunk, extent->length);
 }

@@ -1,68 +1,45 @@
-/* Extents: where each range of a file lies. What has no extent reads as zeros. */
+/* Extents: where each range of a file lies. A range without one is a hole. */
 #ifndef STORE_TREE_EXTENT_H
 #define STORE_TREE_EXTENT_H
 
-#include "fs/store/base/list.h"
-#include "fs/store/index/index.h"
-#include "fs/store/tree/inode.h"
+#include "fs/store/index/generation.h"
+#include "fs/store/index/view.h"
 
-/* An aligned run of zeros this long is stored as a hole. */
-#define ZERO_RUN_MIN ((uint32_t)64 << 10)
+#define ZERO_RUN_MIN ((uint32_t)64 << 10) /* so many written zeros become a hole */
 
 struct extent {
-    uint64_t ino, offset;
-    uint32_t length;
-    uint32_t digest; /* of exactly these bytes, to find duplicates by; or 0 */
-    int64_t source;  /* a chunk's id, or a staging file's id negated */
-    uint64_t start;  /* within the chunk's content, or a staging address */
+    uint64_t ino, offset, length;
+    uint64_t source; /* a piece; SOURCE_LOG and a log file; or 0 for a hole */
+    uint64_t start;  /* the offset in the piece, or the address in the log file */
 };
-
-struct extent_list LIST_OF(struct extent);
 
 static inline uint64_t extent_end(const struct extent *extent)
 {
     return extent->offset + extent->length;
 }
 
-static inline bool extent_is_staged(const struct extent *extent)
+static inline bool extent_is_logged(const struct extent *extent)
 {
-    return extent->source < 0;
+    return extent->source & SOURCE_LOG;
 }
 
-/* The part of `extent` within [from, to), which it must touch. */
+/* The part within [from, to), which must overlap it. */
 struct extent extent_clip(struct extent extent, uint64_t from, uint64_t to);
 
-/* Whether both take their bytes from the same place wherever they overlap. */
-bool extent_same_mapping(const struct extent *a, const struct extent *b);
+/* A row of a generation. */
+struct extent extent_from_change(const uint64_t row[EXTENT_COLUMNS]);
 
-/* False if the row makes no sense. */
-bool extent_from_row(const struct value row[COLUMNS_MAX], struct extent *extent);
+/* A row of a page, where a length of 0 stands for the whole piece. Notes damage in the view. */
+bool extent_from_row(struct view *view, const uint64_t row[EXTENT_COLUMNS], struct extent *extent);
 
-/* ---- Locked ---- */
+/* The first extent in the pages alone that ends after `offset`, whole. */
+bool extent_settled(struct view *view, uint64_t ino, uint64_t offset, struct extent *extent);
 
-/* Reads the next row of a query for `* FROM extents`. */
-bool extent_next(struct store *store, struct query *query, struct extent *extent);
+/* The first data in [from, to), clipped to that. The view's layers must be generations. */
+bool extent_find(struct view *view, uint64_t ino, uint64_t from, uint64_t to,
+                 struct extent *extent);
 
-/* Up to `room` whole extents that touch [from, to), in order. */
-size_t extent_find(struct store *store, uint64_t ino, uint64_t from, uint64_t to,
-                   struct extent *out, size_t room);
-/* Replaces the contents of `list` by all extents in [from, to), clipped to it. */
-int extent_collect(struct store *store, uint64_t ino, uint64_t from, uint64_t to,
-                   struct extent_list *list);
-/* Up to `room` extents that use `source`, in order, after the place that `after` has in a file. */
-size_t extent_users(struct store *store, int64_t source, const struct extent *after,
-                    struct extent *out, size_t room);
-
-/* These keep inode->stored right, and leave it to the caller to save the inode. */
-void extent_punch(struct store *store, struct inode *inode, uint64_t from, uint64_t to);
-/* The range must be a hole. */
-void extent_add(struct store *store, struct inode *inode, const struct extent *extent);
-/* Deletes up to `count` extents. Returns 1 if there may be more. */
-int extent_drop_some(struct store *store, struct inode *inode, size_t count);
-
-/* ---- Not locked ---- */
-
-/* Reads the bytes. -EAGAIN if they have been replaced or moved since the extent was found. */
-int extent_read(struct store *store, const struct extent *extent, uint8_t *out);
+/* What it takes on disk. */
+uint64_t extent_share(struct view *view, const struct extent *extent);
 
 #endif

@@ -1,21 +1,14 @@
-/* Inode rows, and the direct-mapped cache in front of them. */
-#include "fs/store/core.h"
+/* Inodes and totals, checked as they are read. */
+#include "fs/store/tree/inode.h"
+
+#include "fs/store/base/util.h"
+#include "fs/store/piece/settings.h"
+
+#include <errno.h>
 
 #define DIRECTORY_SIZE 4096
 #define PREFERRED_IO_SIZE (128 * KIB)
-
-enum column {
-    INO,
-    PARENT,
-    MODE,
-    UID,
-    GID,
-    LINKS,
-    SIZE,
-    STORED,
-    RDEV,
-    TIMES
-};
+#define TOTALS_KEY 1
 
 static bool is_known_type(uint32_t mode)
 {
@@ -23,181 +16,106 @@ static bool is_known_type(uint32_t mode)
            S_ISCHR(mode) || S_ISBLK(mode);
 }
 
-bool inode_from_row(const struct value row[COLUMNS_MAX], struct inode *inode)
+static struct timespec time_at(const uint64_t *row, unsigned column, bool *sound)
 {
-    struct timespec *times[] = {&inode->atime, &inode->mtime, &inode->ctime};
-    bool sound = row[INO].number > 0 && row[SIZE].number >= 0 && row[STORED].number >= 0;
+    *sound &= row[column + 1] < NANOSECONDS;
+    return (struct timespec){(time_t)row[column], (long)row[column + 1]};
+}
 
-    for (int i = MODE; i <= LINKS; i++)
-        sound &= (uint64_t)row[i].number <= UINT32_MAX;
+bool inode_from_row(const uint64_t row[INODE_COLUMNS], struct inode *inode)
+{
+    struct store_settings settings = settings_split(row[INODE_SETTINGS]);
+    bool sound = row[INODE_INO] - 1 < INO_LIMIT - 1 && row[INODE_PARENT] < INO_LIMIT &&
+                 row[INODE_SIZE] <= STORE_FILE_MAX && row[INODE_MODE] <= (S_IFMT | ALLPERMS) &&
+                 (row[INODE_UID] | row[INODE_GID] | row[INODE_LINKS]) <= UINT32_MAX &&
+                 !(row[INODE_FLAGS] & ~(uint64_t)(STORE_FLAGS | INODE_HASHED | INODE_LINKABLE)) &&
+                 settings_are_valid(&settings) && settings_join(&settings) == row[INODE_SETTINGS];
     *inode = (struct inode){
-        .ino = (uint64_t)row[INO].number,
-        .parent = (uint64_t)row[PARENT].number,
-        .mode = (uint32_t)row[MODE].number,
-        .uid = (uint32_t)row[UID].number,
-        .gid = (uint32_t)row[GID].number,
-        .links = (uint32_t)row[LINKS].number,
-        .size = (uint64_t)row[SIZE].number,
-        .stored = (uint64_t)row[STORED].number,
-        .rdev = (uint64_t)row[RDEV].number,
+        .ino = row[INODE_INO],
+        .parent = row[INODE_PARENT],
+        .slot = row[INODE_SLOT],
+        .mode = (uint32_t)row[INODE_MODE],
+        .uid = (uint32_t)row[INODE_UID],
+        .gid = (uint32_t)row[INODE_GID],
+        .links = (uint32_t)row[INODE_LINKS],
+        .flags = (uint32_t)row[INODE_FLAGS],
+        .size = row[INODE_SIZE],
+        .device = row[INODE_DEVICE],
+        .settings = row[INODE_SETTINGS],
+        .era = row[INODE_ERA],
     };
-    for (size_t i = 0; i < COUNT_OF(times); i++) {
-        const struct value *time = &row[TIMES + 2 * i];
-        sound &= (uint64_t)time[1].number < NANOSECONDS;
-        *times[i] = (struct timespec){(time_t)time[0].number, (long)time[1].number};
-    }
-    return sound && inode->mode <= (S_IFMT | ALLPERMS) && is_known_type(inode->mode);
+    inode->atime = time_at(row, INODE_ATIME, &sound);
+    inode->mtime = time_at(row, INODE_MTIME, &sound);
+    inode->ctime = time_at(row, INODE_CTIME, &sound);
+    inode->btime = time_at(row, INODE_BTIME, &sound);
+    return sound && is_known_type(inode->mode) &&
+           (!S_ISDIR(inode->mode) || inode->device < SLOT_LIMIT);
 }
 
-void inode_to_row(const struct inode *inode, struct value row[COLUMNS_MAX])
+static void put_time(uint64_t *row, unsigned column, struct timespec time)
 {
-    const struct value values[COLUMNS_MAX] = {
-        NUMBER(inode->ino),           NUMBER(inode->parent),        NUMBER(inode->mode),
-        NUMBER(inode->uid),           NUMBER(inode->gid),           NUMBER(inode->links),
-        NUMBER(inode->size),          NUMBER(inode->stored),        NUMBER(inode->rdev),
-        NUMBER(inode->atime.tv_sec),  NUMBER(inode->atime.tv_nsec), NUMBER(inode->mtime.tv_sec),
-        NUMBER(inode->mtime.tv_nsec), NUMBER(inode->ctime.tv_sec),  NUMBER(inode->ctime.tv_nsec),
+    row[column] = (uint64_t)time.tv_sec;
+    row[column + 1] = (uint64_t)time.tv_nsec;
+}
+
+void inode_to_row(const struct inode *inode, uint64_t row[INODE_COLUMNS])
+{
+    const uint64_t numbers[INODE_CTIME] = {
+        inode->ino,   inode->parent, inode->slot,   inode->mode,  inode->uid,      inode->gid,
+        inode->links, inode->size,   inode->device, inode->flags, inode->settings, inode->era,
     };
-
-    memcpy(row, values, sizeof values);
+    memcpy(row, numbers, sizeof numbers);
+    put_time(row, INODE_ATIME, inode->atime);
+    put_time(row, INODE_MTIME, inode->mtime);
+    put_time(row, INODE_CTIME, inode->ctime);
+    put_time(row, INODE_BTIME, inode->btime);
 }
 
-static bool is_dirty(const struct inode_cache *cache, size_t slot)
+int inode_load(struct view *view, uint64_t ino, struct inode *inode)
 {
-    return cache->dirty[slot / 64] >> slot % 64 & 1;
+    uint64_t row[INODE_COLUMNS];
+    *inode = (struct inode){0};
+    if (!view_get(view, TABLE_INODES, KEY(ino), row))
+        return view->error ? view->error : -ENOENT;
+    return inode_from_row(row, inode) || view_damaged(view, "bad inode", ino) ? 0 : -EIO;
 }
 
-static void set_dirty(struct inode_cache *cache, size_t slot, bool dirty)
+int inode_load_file(struct view *view, uint64_t ino, struct inode *inode)
 {
-    uint64_t bit = (uint64_t)1 << slot % 64;
-
-    cache->dirty[slot / 64] = (cache->dirty[slot / 64] & ~bit) | (dirty ? bit : 0);
-}
-
-static void write_back(struct store *store, size_t slot)
-{
-    struct value row[COLUMNS_MAX];
-
-    inode_to_row(&store->inodes.slots[slot], row);
-    index_put(store->index, TABLE_INODES, row);
-    set_dirty(&store->inodes, slot, false);
-}
-
-void inode_cache_flush(struct store *store)
-{
-    for (size_t word = 0; word < COUNT_OF(store->inodes.dirty); word++)
-        while (store->inodes.dirty[word])
-            write_back(store, word * 64 + (size_t)__builtin_ctzll(store->inodes.dirty[word]));
-}
-
-void inode_cache_clear(struct inode_cache *cache)
-{
-    memset(cache->slots, 0, sizeof cache->slots);
-    memset(cache->dirty, 0, sizeof cache->dirty);
-}
-
-int inode_load(struct store *store, uint64_t ino, struct inode *inode)
-{
-    size_t slot = ino % INODE_CACHE_SLOTS;
-    struct value row[COLUMNS_MAX];
-
-    *inode = store->inodes.slots[slot];
-    if (ino && inode->ino == ino)
-        return 0;
-
-    struct query *query =
-        index_query(store->index, "SELECT * FROM inodes WHERE ino = ?", ROW(NUMBER(ino)));
-    if (!index_next(store->index, query))
-        return index_has_error(store->index) ? -EIO : -ENOENT;
-    query_row(query, TABLE_INODES, row);
-    index_done(query);
-    if (!inode_from_row(row, inode) || inode->ino != ino) {
-        index_report_damage(store->index, "bad inode", ino);
-        return -EIO;
-    }
-    /* Reading never writes, so a changed inode keeps its slot. */
-    if (!is_dirty(&store->inodes, slot))
-        store->inodes.slots[slot] = *inode;
-    return 0;
-}
-
-int inode_load_file(struct store *store, uint64_t ino, struct inode *inode)
-{
-    int result = inode_load(store, ino, inode);
-
+    int result = inode_load(view, ino, inode);
     if (result < 0 || S_ISREG(inode->mode))
         return result;
     return S_ISDIR(inode->mode) ? -EISDIR : -EINVAL;
 }
 
-int inode_load_dir(struct store *store, uint64_t ino, struct inode *inode)
+int inode_load_dir(struct view *view, uint64_t ino, struct inode *inode)
 {
-    int result = inode_load(store, ino, inode);
-
+    int result = inode_load(view, ino, inode);
     return result == 0 && !S_ISDIR(inode->mode) ? -ENOTDIR : result;
 }
 
-int inode_load_named(struct store *store, uint64_t ino, struct inode *inode)
+int inode_load_named(struct view *view, uint64_t ino, struct inode *inode)
 {
-    if (inode_load(store, ino, inode) == 0 && inode->links > 0)
+    if (inode_load(view, ino, inode) == 0 && inode->links > 0)
         return 0;
-    index_report_damage(store->index, "a name leads to the missing inode", ino);
+    view_damaged(view, "a name leads to the missing inode", ino);
     return -EIO;
 }
 
-/* `step` is 1 or -1. */
-static void count(struct state *state, const struct inode *inode, uint64_t step)
+uint64_t inode_packing(struct view *view, const struct inode *inode)
 {
-    state->inodes += step;
-    state->directories += S_ISDIR(inode->mode) ? step : 0;
-    state->files += S_ISREG(inode->mode) ? step : 0;
-    state->content_bytes += S_ISREG(inode->mode) ? step * inode->size : 0;
-}
-
-void inode_create(struct store *store, struct inode *inode)
-{
-    inode->ino = store->state.next_ino++;
-    count(&store->state, inode, 1);
-}
-
-void inode_save(struct store *store, const struct inode *inode)
-{
-    struct inode_cache *cache = &store->inodes;
-    size_t slot = inode->ino % INODE_CACHE_SLOTS;
-
-    if (index_has_error(store->index))
-        return;
-    if (cache->slots[slot].ino != inode->ino && is_dirty(cache, slot))
-        write_back(store, slot);
-    cache->slots[slot] = *inode;
-    set_dirty(cache, slot, true);
-    cache->changes++;
-}
-
-void inode_delete(struct store *store, const struct inode *inode)
-{
-    size_t slot = inode->ino % INODE_CACHE_SLOTS;
-
-    index_delete(store->index, TABLE_INODES, ROW(NUMBER(inode->ino)));
-    if (index_has_error(store->index))
-        return;
-    count(&store->state, inode, (uint64_t)-1);
-    if (store->inodes.slots[slot].ino == inode->ino) {
-        store->inodes.slots[slot].ino = 0;
-        set_dirty(&store->inodes, slot, false);
+    struct store_settings settings = settings_split(inode->settings);
+    uint64_t row[FRAGMENTED_COLUMNS];
+    if (!settings.chunk_size && view_get(view, TABLE_FRAGMENTED, KEY(inode->ino), row) &&
+        row[FRAGMENTED_SCATTERED]) {
+        settings.chunk_size = STORE_CHUNK_MIN;
+        settings.patches = settings.patches ? settings.patches : STORE_OFF;
     }
-}
-
-void inode_resize(struct store *store, struct inode *inode, uint64_t size)
-{
-    if (!index_has_error(store->index))
-        store->state.content_bytes += size - inode->size;
-    inode->size = size;
-}
-
-void inode_touch(struct inode *inode)
-{
-    inode->mtime = inode->ctime = wall_time();
+    if (inode->flags & STORE_FLAG_NO_COMPRESSION) {
+        settings.patches = STORE_OFF;
+        return settings_join(&settings) | SETTINGS_RAW;
+    }
+    return settings_join(&settings);
 }
 
 void inode_stat(const struct inode *inode, struct stat *out)
@@ -208,12 +126,39 @@ void inode_stat(const struct inode *inode, struct stat *out)
         .st_nlink = inode->links,
         .st_uid = inode->uid,
         .st_gid = inode->gid,
-        .st_rdev = inode->rdev,
+        .st_rdev = S_ISDIR(inode->mode) ? 0 : inode->device,
         .st_size = S_ISDIR(inode->mode) ? DIRECTORY_SIZE : (off_t)inode->size,
         .st_blksize = PREFERRED_IO_SIZE,
-        .st_blocks = (blkcnt_t)((inode->stored + 511) / 512),
         .st_atim = inode->atime,
         .st_mtim = inode->mtime,
         .st_ctim = inode->ctime,
     };
+}
+
+bool totals_load(struct view *view, struct totals *totals)
+{
+    uint64_t row[TOTAL_COLUMNS] = {0};
+    bool found = view_get(view, TABLE_TOTALS, KEY(TOTALS_KEY), row);
+    *totals = (struct totals){row[TOTAL_NEXT_INO], row[TOTAL_NEXT_SNAPSHOT], row[TOTAL_INODES],
+                              row[TOTAL_FILES],    row[TOTAL_DIRECTORIES],   row[TOTAL_CONTENT]};
+    return (found && totals->next_ino > STORE_ROOT && totals->next_snapshot > 0) ||
+           view_damaged(view, "bad row of totals", TOTALS_KEY);
+}
+
+void totals_to_row(const struct totals *totals, uint64_t row[TOTAL_COLUMNS])
+{
+    const uint64_t numbers[TOTAL_COLUMNS] = {
+        TOTALS_KEY,    totals->next_ino,    totals->next_snapshot, totals->inodes,
+        totals->files, totals->directories, totals->content_bytes,
+    };
+    memcpy(row, numbers, sizeof numbers);
+}
+
+void totals_count(struct totals *totals, const struct inode *inode, int sign)
+{
+    uint64_t step = (uint64_t)(int64_t)sign;
+    totals->inodes += step;
+    totals->directories += S_ISDIR(inode->mode) ? step : 0;
+    totals->files += S_ISREG(inode->mode) ? step : 0;
+    totals->content_bytes += S_ISREG(inode->mode) ? step * inode->size : 0;
 }

@@ -1,56 +1,56 @@
-/*
- * Inodes, read and written by value through a write-back cache, so that the many changes that
- * writing one file makes cost one row. Locked, all of it.
- */
+/* The rows of inodes, and the row of totals. */
 #ifndef STORE_TREE_INODE_H
 #define STORE_TREE_INODE_H
 
-#include "fs/store/index/schema.h"
-#include "fs/store/store.h"
+#include "fs/store/index/view.h"
 
-#define INODE_CACHE_SLOTS 4096
+/* A user's inode number is a snapshot's id, or 0, and then this many bits of the inode's own. */
+#define INO_BITS 40
+#define INO_LIMIT ((uint64_t)1 << INO_BITS)
+#define SLOT_LIMIT ((uint64_t)1 << 39)
+
+/* Among an inode's flags, beside STORE_FLAGS. */
+#define INODE_HASHED 1U   /* a directory whose names are in TABLE_HASHES */
+#define INODE_LINKABLE 2U /* a file that has not had a name yet */
 
 struct inode {
     uint64_t ino;
-    uint64_t parent; /* exact for a directory; for a file, where it was last given a name */
-    uint32_t mode, uid, gid, links;
-    uint64_t size;
-    uint64_t stored; /* its share of the compressed bytes */
-    uint64_t rdev;
-    struct timespec atime, mtime, ctime;
+    uint64_t parent, slot; /* a directory's name; for other types a hint: the last that it got */
+    uint32_t mode, uid, gid, links, flags;
+    uint64_t size;   /* of a directory: its entries */
+    uint64_t device; /* of a directory: the last slot that it has given out */
+    uint64_t settings;
+    uint64_t era; /* the number of snapshots that had been taken when its contents last changed */
+    struct timespec atime, mtime, ctime, btime;
 };
 
-struct inode_cache {
-    struct inode slots[INODE_CACHE_SLOTS];
-    uint64_t dirty[INODE_CACHE_SLOTS / 64];
-    uint64_t changes;
+struct totals {
+    uint64_t next_ino, next_snapshot;
+    uint64_t inodes, files, directories, content_bytes; /* with the nameless */
 };
-
-/* -ENOENT if there is none. */
-int inode_load(struct store *store, uint64_t ino, struct inode *inode);
-/* The same, and an error that says what it is if it is of another kind. */
-int inode_load_file(struct store *store, uint64_t ino, struct inode *inode);
-int inode_load_dir(struct store *store, uint64_t ino, struct inode *inode);
-/* For an inode that a name leads to, whose absence is damage. */
-int inode_load_named(struct store *store, uint64_t ino, struct inode *inode);
-
-/* Gives `inode` its number and counts it. It must be saved afterwards. */
-void inode_create(struct store *store, struct inode *inode);
-void inode_save(struct store *store, const struct inode *inode);
-void inode_delete(struct store *store, const struct inode *inode);
-/* Sets the length of a regular file, whose extents are the caller's business. */
-void inode_resize(struct store *store, struct inode *inode, uint64_t size);
-/* Sets mtime and ctime to now. */
-void inode_touch(struct inode *inode);
-
-void inode_stat(const struct inode *inode, struct stat *out);
-
-/* Writes every changed inode to the index. */
-void inode_cache_flush(struct store *store);
-void inode_cache_clear(struct inode_cache *cache);
 
 /* False if the row makes no sense. */
-bool inode_from_row(const struct value row[COLUMNS_MAX], struct inode *inode);
-void inode_to_row(const struct inode *inode, struct value row[COLUMNS_MAX]);
+bool inode_from_row(const uint64_t row[INODE_COLUMNS], struct inode *inode);
+void inode_to_row(const struct inode *inode, uint64_t row[INODE_COLUMNS]);
+
+/* -ENOENT if there is none; the others also check its type. */
+int inode_load(struct view *view, uint64_t ino, struct inode *inode);
+int inode_load_file(struct view *view, uint64_t ino, struct inode *inode);
+int inode_load_dir(struct view *view, uint64_t ino, struct inode *inode);
+
+/* For one that a name leads to, so that its absence is damage. */
+int inode_load_named(struct view *view, uint64_t ino, struct inode *inode);
+
+/* The settings that its data is packed with, as a chunk keeps them, and its own for patches. */
+uint64_t inode_packing(struct view *view, const struct inode *inode);
+
+/* All but st_blocks. */
+void inode_stat(const struct inode *inode, struct stat *out);
+
+bool totals_load(struct view *view, struct totals *totals);
+void totals_to_row(const struct totals *totals, uint64_t row[TOTAL_COLUMNS]);
+
+/* Adds an inode, or with a `sign` of -1 takes it out. */
+void totals_count(struct totals *totals, const struct inode *inode, int sign);
 
 #endif

@@ -1,169 +1,140 @@
-/* Changing a file's contents: writing, punching holes, and sharing another file's extents. */
-#include "fs/store/core.h"
-#include "fs/store/disk/io.h"
+/* Changing a file's contents: writing, punching holes, and sharing another file's pieces. */
+#include "fs/store/base/util.h"
 #include "fs/store/tree/extent.h"
+#include "fs/store/tree/operations.h"
 
+#include <errno.h>
 #include <fcntl.h>
 
-#define CLONE_BATCH 128
-#define FULL_DISK_TRIES 3
-
-static bool fits(uint64_t offset, uint64_t length)
+static int check_file(const struct inode *inode)
 {
-    return offset <= STORE_FILE_MAX && length <= STORE_FILE_MAX - offset;
+    return S_ISREG(inode->mode) ? 0 : S_ISDIR(inode->mode) ? -EISDIR : -EINVAL;
 }
 
-/* Makes [from, to) of a file a hole with these extents in it, and the file at least that long. */
-static void replace(struct store *store, struct inode *inode, uint64_t from, uint64_t to,
-                    const struct extent *extents, size_t count)
+/* Loads a file whose bytes from `offset` on are about to change. */
+static int load_to_write(struct edit *edit, uint64_t ino, uint64_t offset, struct inode *inode)
 {
-    if (from < inode->size)
-        extent_punch(store, inode, from, to);
-    for (size_t i = 0; i < count; i++)
-        extent_add(store, inode, &extents[i]);
-    inode_resize(store, inode, max64(inode->size, to));
-    inode_touch(inode);
-    inode_save(store, inode);
+    int result = edit_load(edit, ino, STORE_FLAG_IMMUTABLE, inode);
+    if (result == 0 && inode->flags & STORE_FLAG_APPEND && offset < inode->size)
+        return -EPERM;
+    return result < 0 ? result : check_file(inode);
 }
 
-static int write_record(struct store *store, uint64_t ino, uint64_t offset, const uint8_t *data,
-                        uint32_t size)
+static void clear(struct edit *edit, const struct inode *inode, uint64_t from, uint64_t to)
 {
-    struct staged_place slot;
+    edit_cover(edit, inode->ino, from, excess(min64(to, inode->size), from), 0, 0);
+}
+
+static void save_grown(struct edit *edit, struct inode *inode, uint64_t size)
+{
+    edit_resize(edit, inode, max64(inode->size, size));
+    edit_touch(edit, inode);
+    edit_save(edit, inode);
+}
+
+int tree_write(struct tree *tree, uint64_t ino, uint64_t offset, const uint8_t *data, uint32_t size)
+{
+    bool is_hole = size >= ZERO_RUN_MIN && all_zero(data, size);
+    const struct log *log = tree->index->log;
+    struct edit edit;
     struct inode inode;
-    int result = admit_change(store, ADMIT_ROW + size);
-
-    if (result == 0)
-        result = inode_load_file(store, ino, &inode);
-    if (result == 0)
-        result = staging_reserve(store, size, &slot);
-    if (result != 0)
-        return core_unlock(store, result);
-    core_unlock(store, 0);
-
-    int written = staged_write(&store->staging.shelf, store->seed, &slot, data, size);
-    if (written < 0)
-        written = core_write_failed(store, written);
-    result = core_lock_to_change(store);
-    result = written < 0 ? written : result;
-    if (result == 0)
-        result = inode_load_file(store, ino, &inode);
-    if (result == 0) {
-        struct extent extent = {ino, offset, size, 0, -(int64_t)slot.file->id, slot.address};
-        replace(store, &inode, offset, offset + size, &extent, 1);
+    int result = edit_begin(tree, &edit);
+    if (result < 0 || (result = load_to_write(&edit, ino, offset, &inode)) < 0)
+        return edit_end(&edit, result);
+    if (is_hole) {
+        clear(&edit, &inode, offset, offset + size);
+    } else {
+        edit.change.data = data;
+        edit.change.data_size = size;
+        for (uint32_t at = 0; at < size; at += LOG_RECORD_DATA)
+            edit_cover(&edit, ino, offset + at, min64(size - at, LOG_RECORD_DATA),
+                       SOURCE_LOG | log->current.id,
+                       log_next_address(log, size, at / LOG_RECORD_DATA));
     }
-    staging_settle(store, &slot);
-    return core_unlock(store, result);
+    save_grown(&edit, &inode, offset + size);
+    return edit_end(&edit, 0);
 }
 
-static int write_part(struct store *store, uint64_t ino, uint64_t offset, const uint8_t *data,
-                      uint32_t size)
-{
-    if (size >= ZERO_RUN_MIN && all_zero(data, size))
-        return store_allocate(store, ino, FALLOC_FL_ZERO_RANGE, offset, size);
-
-    int result = write_record(store, ino, offset, data, size);
-    /* A quota, or another program, can fill the disk without warning. */
-    for (int i = 1; i < FULL_DISK_TRIES && io_is_full(result) && admit_relieve(store); i++)
-        result = write_record(store, ino, offset, data, size);
-    return result;
-}
-
-ssize_t store_write(struct store *store, uint64_t ino, uint64_t offset, const void *data,
-                    size_t size)
-{
-    size_t done = 0;
-
-    if (size > 0 && offset >= STORE_FILE_MAX)
-        return -EFBIG;
-    size = (size_t)min64(size, STORE_FILE_MAX - offset);
-    while (done < size) {
-        uint32_t part = (uint32_t)min64(size - done, STAGED_MAX);
-        int result = write_part(store, ino, offset + done, (const uint8_t *)data + done, part);
-        if (result < 0)
-            return done ? (ssize_t)done : result;
-        done += part;
-    }
-    return (ssize_t)done;
-}
-
-int store_allocate(struct store *store, uint64_t ino, int mode, uint64_t offset, uint64_t length)
+int tree_allocate(struct tree *tree, uint64_t ino, int mode, uint64_t offset, uint64_t length)
 {
     bool keep_size = mode & FALLOC_FL_KEEP_SIZE;
     int action = mode & ~FALLOC_FL_KEEP_SIZE;
+    struct edit edit;
     struct inode inode;
-
     if (action != 0 && action != FALLOC_FL_ZERO_RANGE &&
         (action != FALLOC_FL_PUNCH_HOLE || !keep_size))
         return -EOPNOTSUPP;
-    if (length == 0 || !fits(offset, length))
+    if (length == 0 || offset > STORE_FILE_MAX || length > STORE_FILE_MAX - offset)
         return length ? -EFBIG : -EINVAL;
-    int result = admit_change(store, ADMIT_FREE);
-    if (result == 0)
-        result = inode_load_file(store, ino, &inode);
-    if (result == 0) {
-        uint64_t end = keep_size ? min64(offset + length, inode.size) : offset + length;
-        replace(store, &inode, action ? min64(offset, end) : end, end, NULL, 0);
-    }
-    return core_unlock(store, result);
+    int result = edit_begin(tree, &edit);
+    if (result < 0 || (result = load_to_write(&edit, ino, action ? 0 : UINT64_MAX, &inode)) < 0)
+        return edit_end(&edit, result);
+    if (action)
+        clear(&edit, &inode, offset, offset + length);
+    save_grown(&edit, &inode, keep_size ? 0 : offset + length);
+    return edit_end(&edit, 0);
 }
 
-struct cloning {
-    uint64_t from, from_offset, to, to_offset, left;
-};
-
-static int clone_batch(struct store *store, struct cloning *cloning)
+/*
+ * Data in the log is not shared, since its file goes once it is packed; the packer finds the copy
+ * to be a duplicate. Returns how far the source has been dealt with.
+ */
+static uint64_t share(struct edit *edit, struct view *view, uint64_t ino,
+                      const struct inode *target, struct cloning *cloning)
 {
-    struct extent extents[CLONE_BATCH];
+    uint64_t shift = cloning->to_offset - cloning->from_offset;
+    uint64_t end = cloning->from_offset + cloning->left;
+    uint64_t at = cloning->from_offset;
+    struct extent extent;
+    for (unsigned i = 0; i < CLONE_EXTENTS && at < end && !cloning->to_copy; i++) {
+        bool found = extent_find(view, ino, at, end, &extent);
+        uint64_t data = found ? extent.offset : end;
+        clear(edit, target, at + shift, data + shift);
+        at = data;
+        if (found && (extent_is_logged(&extent) || edit->tree->sharing_paused)) {
+            cloning->to_copy = extent.length;
+        } else if (found) {
+            edit_cover(edit, target->ino, at + shift, extent.length, extent.source, extent.start);
+            at = extent_end(&extent);
+        }
+    }
+    view_keep(&edit->change.view, view->error);
+    return at;
+}
+
+static int clone_some(struct edit *edit, struct cloning *cloning)
+{
+    struct scope scope;
     struct inode source;
     struct inode target;
     uint64_t at = cloning->from_offset;
-    int result = inode_load_file(store, cloning->from, &source);
-
+    int result = scope_load(edit->tree, cloning->from, &scope, &source);
     if (result == 0)
-        result = inode_load_file(store, cloning->to, &target);
+        result = check_file(&source);
+    if (result == 0)
+        result = load_to_write(edit, cloning->to, cloning->to_offset, &target);
     if (result != 0)
         return result;
     cloning->left = min64(cloning->left, excess(source.size, at));
-    if (cloning->left == 0)
-        return 0;
-    if (source.ino == target.ino && at < cloning->to_offset + cloning->left &&
+    if (cloning->from == cloning->to && at < cloning->to_offset + cloning->left &&
         cloning->to_offset < at + cloning->left)
         return -EINVAL;
-
-    uint64_t end = at + cloning->left;
-    size_t count = extent_find(store, source.ino, at, end, extents, CLONE_BATCH);
-    if (count == CLONE_BATCH)
-        end = min64(end, extent_end(&extents[count - 1]));
-    for (size_t i = 0; i < count; i++) {
-        extents[i] = extent_clip(extents[i], at, end);
-        extents[i].offset += cloning->to_offset - at;
-        if (!extent_is_staged(&extents[i]))
-            chunks_mark_shared(store, (uint64_t)extents[i].source);
-    }
-    replace(store, &target, cloning->to_offset, cloning->to_offset + (end - at), extents, count);
-    cloning->from_offset = end;
-    cloning->to_offset += end - at;
-    cloning->left -= end - at;
+    uint64_t done = share(edit, &scope.view, source.ino, &target, cloning) - at;
+    cloning->from_offset += done;
+    cloning->to_offset += done;
+    cloning->left -= done;
+    if (done > 0)
+        save_grown(edit, &target, cloning->to_offset);
     return 0;
 }
 
-ssize_t store_clone(struct store *store, uint64_t from, uint64_t from_offset, uint64_t to,
-                    uint64_t to_offset, size_t size)
+int tree_clone(struct tree *tree, struct cloning *cloning)
 {
-    struct cloning cloning = {from, from_offset, to, to_offset, 0};
-
-    if (from_offset > STORE_FILE_MAX)
-        return -EINVAL;
-    if (size > 0 && to_offset >= STORE_FILE_MAX)
-        return -EFBIG;
-    cloning.left = min64(size, STORE_FILE_MAX - to_offset);
-    while (cloning.left > 0) {
-        uint64_t done = cloning.to_offset - to_offset;
-        int result = admit_change(store, (uint64_t)CLONE_BATCH * ADMIT_ROW);
-        result = core_unlock(store, result < 0 ? result : clone_batch(store, &cloning));
-        if (result < 0)
-            return done ? (ssize_t)done : result;
-    }
-    return (ssize_t)(cloning.to_offset - to_offset);
+    struct cloning next = *cloning;
+    struct edit edit;
+    int result = edit_begin(tree, &edit);
+    result = edit_end(&edit, result < 0 ? result : clone_some(&edit, &next));
+    if (result == 0)
+        *cloning = next;
+    return result;
 }

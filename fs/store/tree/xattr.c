@@ -1,232 +1,160 @@
-/* Extended attributes, and keeping ACLs and modes in step. */
+/* Attributes are kept by the hash of their names. */
 #include "fs/store/tree/xattr.h"
 
-#include "fs/store/core.h"
+#include "fs/store/base/util.h"
 #include "fs/store/tree/acl.h"
 
-#include <sys/xattr.h>
+#include <errno.h>
+#include <linux/limits.h>
+#include <xxhash.h>
 
-static const char value_sql[] = "SELECT value FROM xattrs WHERE ino = ? AND name = ?";
-static const char names_sql[] = "SELECT name FROM xattrs WHERE ino = ?";
-
-ssize_t xattr_get(struct store *store, uint64_t ino, const char *name, void *value, size_t size)
+uint64_t xattr_hash(uint64_t seed, const char *name)
 {
-    struct query *query = index_query(store->index, value_sql, ROW(NUMBER(ino), TEXT(name)));
-    if (!index_next(store->index, query))
-        return -ENODATA;
-
-    struct value found = query_bytes(query, 0);
-    bool fits = (size_t)found.number <= size;
-    if (fits && size > 0)
-        memcpy(value, found.bytes, (size_t)found.number);
-    index_done(query);
-    return fits || size == 0 ? (ssize_t)found.number : -ERANGE;
+    return name[0] ? XXH3_64bits_withSeed(name, strlen(name), seed) : 0;
 }
 
-void xattr_put(struct store *store, uint64_t ino, const char *name, const void *value, size_t size)
+bool xattr_split(const struct row *row, const char **name, const uint8_t **value, size_t *size)
 {
-    index_put(store->index, TABLE_XATTRS, ROW(NUMBER(ino), TEXT(name), BYTES(value, size)));
-}
-
-static void drop(struct store *store, uint64_t ino, const char *name)
-{
-    index_delete(store->index, TABLE_XATTRS, ROW(NUMBER(ino), TEXT(name)));
-}
-
-/* Copies the name in the query's current row. */
-static bool read_name(struct store *store, struct query *query, uint64_t ino,
-                      char name[XATTR_NAME_MAX + 1])
-{
-    struct value found = query_bytes(query, 0);
-    size_t length = (size_t)found.number;
-
-    if (length > XATTR_NAME_MAX || memchr(found.bytes, '\0', length)) {
-        index_report_damage(store->index, "bad attribute name of inode", ino);
+    const uint8_t *end = row->blob_size ? memchr(row->blob, '\0', row->blob_size) : NULL;
+    if (!end)
         return false;
+    *name = (const char *)row->blob;
+    *value = end + 1;
+    *size = row->blob_size - (size_t)(*value - row->blob);
+    return end - row->blob <= XATTR_NAME_MAX && *size <= STORE_XATTR_VALUE_MAX;
+}
+
+/* -EEXIST if another name has the same hash. */
+static int find(struct view *view, uint64_t seed, uint64_t ino, const char *name, void *value,
+                size_t room)
+{
+    uint64_t hash = xattr_hash(seed, name);
+    struct cursor cursor;
+    const char *found = NULL;
+    const uint8_t *bytes = NULL;
+    size_t size = 0;
+    int result = -ENODATA;
+    cursor_open(&cursor, view, TABLE_XATTRS, KEY(ino, hash));
+    if (cursor_next_of(&cursor, ino) && cursor.row.values[XATTR_HASH] == hash) {
+        if (!xattr_split(&cursor.row, &found, &bytes, &size))
+            view_damaged(view, "bad attribute of inode", ino);
+        else if (strcmp(found, name) != 0)
+            result = -EEXIST;
+        else
+            result = room > 0 && size > room ? -ERANGE : (int)size;
+        if (result > 0 && room > 0)
+            memcpy(value, bytes, size);
     }
-    *(char *)mempcpy(name, found.bytes, length) = '\0';
-    return true;
+    cursor_close(&cursor);
+    return result;
 }
 
-void xattr_drop_all(struct store *store, uint64_t ino)
+int xattr_get(struct view *view, uint64_t seed, uint64_t ino, const char *name, void *value,
+              size_t size)
 {
-    char name[XATTR_NAME_MAX + 1];
-    struct query *query = index_query(store->index, names_sql, ROW(NUMBER(ino)));
-
-    /* SQLite allows deleting the row that a query stands on. */
-    while (index_next(store->index, query))
-        if (read_name(store, query, ino, name))
-            drop(store, ino, name);
+    int result = find(view, seed, ino, name, value, size);
+    return result == -EEXIST ? -ENODATA : result;
 }
 
-int xattr_load_acl(struct store *store, uint64_t ino, const char *name, struct byte_list *acl)
+static int by_name(const void *a, const void *b, void *names)
 {
-    ssize_t size = xattr_get(store, ino, name, NULL, 0);
+    return strcmp((char *)names + *(const uint64_t *)a, (char *)names + *(const uint64_t *)b);
+}
 
+int xattr_list(struct view *view, uint64_t ino, char *list, size_t size)
+{
+    struct encoder names = {0};
+    struct id_list starts = {0};
+    struct cursor cursor;
+    const char *name = NULL;
+    const uint8_t *value = NULL;
+    size_t value_size = 0;
+    cursor_open(&cursor, view, TABLE_XATTRS, KEY(ino));
+    while (names.bytes.count <= STORE_XATTR_LIST_MAX && cursor_next_of(&cursor, ino)) {
+        if (!xattr_split(&cursor.row, &name, &value, &value_size))
+            view_damaged(view, "bad attribute of inode", ino);
+        else if (name[0] && view_keep(view, LIST_PUSH(&starts, names.bytes.count)))
+            encode_bytes(&names, name, strlen(name) + 1);
+    }
+    cursor_close(&cursor);
+    size_t total = names.bytes.count;
+    int result = names.failed                   ? -ENOMEM
+                 : total > STORE_XATTR_LIST_MAX ? -E2BIG
+                 : size > 0 && total > size     ? -ERANGE
+                                                : (int)total;
+    if (result > 0 && size > 0 && starts.count > 0) {
+        qsort_r(starts.items, starts.count, sizeof *starts.items, by_name, names.bytes.items);
+        for (size_t i = 0; i < starts.count; i++)
+            list = stpcpy(list, (const char *)names.bytes.items + starts.items[i]) + 1;
+    }
+    LIST_FREE(&names.bytes);
+    LIST_FREE(&starts);
+    return result;
+}
+
+int xattr_load_acl(struct view *view, uint64_t seed, uint64_t ino, const char *name,
+                   struct byte_list *acl)
+{
+    int size = xattr_get(view, seed, ino, name, NULL, 0);
     if (size > 0) {
         if (LIST_RESERVE(acl, (size_t)size) < 0)
             return -ENOMEM;
         acl->count = (size_t)size;
-        if (xattr_get(store, ino, name, acl->items, acl->count) != size ||
+        if (xattr_get(view, seed, ino, name, acl->items, acl->count) != size ||
             !acl_is_valid(acl->items, acl->count))
-            index_report_damage(store->index, "bad ACL of inode", ino);
+            view_damaged(view, "bad ACL of inode", ino);
     }
-    return index_has_error(store->index) ? -EIO : 0;
+    return view->error;
 }
 
-void xattr_inherit(struct store *store, struct inode *inode, struct byte_list *acl)
+void xattr_put(struct change *change, uint64_t seed, uint64_t ino, const char *name,
+               const void *value, size_t size)
+{
+    struct encoder blob = {0};
+    if (find(&change->view, seed, ino, name, NULL, 0) == -EEXIST)
+        view_keep(&change->view, -EEXIST);
+    encode_bytes(&blob, name, strlen(name) + 1);
+    encode_bytes(&blob, value, size);
+    if (view_keep(&change->view, blob.failed ? -ENOMEM : 0))
+        change_add(change, TABLE_XATTRS, RECENT_PUT,
+                   &(struct row){KEY(ino, xattr_hash(seed, name)), blob.bytes.items,
+                                 (uint32_t)blob.bytes.count});
+    LIST_FREE(&blob.bytes);
+}
+
+void xattr_drop(struct change *change, uint64_t seed, uint64_t ino, const char *name)
+{
+    if (xattr_get(&change->view, seed, ino, name, NULL, 0) >= 0)
+        change_delete(change, TABLE_XATTRS, KEY(ino, xattr_hash(seed, name)));
+}
+
+void xattr_drop_all(struct change *change, uint64_t ino)
+{
+    struct cursor cursor;
+    cursor_open(&cursor, &change->view, TABLE_XATTRS, KEY(ino));
+    while (cursor_next_of(&cursor, ino))
+        change_delete(change, TABLE_XATTRS, cursor.row.values);
+    cursor_close(&cursor);
+}
+
+void xattr_inherit(struct change *change, uint64_t seed, struct inode *inode, struct byte_list *acl)
 {
     if (S_ISDIR(inode->mode))
-        xattr_put(store, inode->ino, ACL_DEFAULT_NAME, acl->items, acl->count);
+        xattr_put(change, seed, inode->ino, ACL_DEFAULT_NAME, acl->items, acl->count);
     inode->mode &= ~(uint32_t)ACCESSPERMS | acl_mode(acl->items, acl->count);
     acl_set_mode(acl->items, acl->count, inode->mode);
     if (!acl_is_plain(acl->count))
-        xattr_put(store, inode->ino, ACL_ACCESS_NAME, acl->items, acl->count);
+        xattr_put(change, seed, inode->ino, ACL_ACCESS_NAME, acl->items, acl->count);
 }
 
-int xattr_follow_mode(struct store *store, const struct inode *inode)
+int xattr_follow_mode(struct change *change, uint64_t seed, const struct inode *inode)
 {
     struct byte_list acl = {0};
-    int result = xattr_load_acl(store, inode->ino, ACL_ACCESS_NAME, &acl);
-
+    int result = xattr_load_acl(&change->view, seed, inode->ino, ACL_ACCESS_NAME, &acl);
     if (result == 0 && acl.count > 0) {
         acl_set_mode(acl.items, acl.count, inode->mode);
-        xattr_put(store, inode->ino, ACL_ACCESS_NAME, acl.items, acl.count);
+        xattr_put(change, seed, inode->ino, ACL_ACCESS_NAME, acl.items, acl.count);
     }
     LIST_FREE(&acl);
     return result;
-}
-
-static int load_owner(struct store *store, uint64_t ino, const char *name, struct inode *inode)
-{
-    if (name[0] == '\0' || strlen(name) > XATTR_NAME_MAX)
-        return -ERANGE;
-    return inode_load(store, ino, inode);
-}
-
-ssize_t store_getxattr(struct store *store, uint64_t ino, const char *name, void *value,
-                       size_t size)
-{
-    struct inode inode;
-
-    core_lock(store);
-    int result = load_owner(store, ino, name, &inode);
-    return core_unlock(store, result < 0 ? result : (int)xattr_get(store, ino, name, value, size));
-}
-
-static int list_names(struct store *store, uint64_t ino, char *list, size_t size)
-{
-    char name[XATTR_NAME_MAX + 1];
-    struct query *query = index_query(store->index, names_sql, ROW(NUMBER(ino)));
-    size_t total = 0;
-
-    while (index_next(store->index, query)) {
-        if (!read_name(store, query, ino, name) || strcmp(name, XATTR_TARGET_NAME) == 0)
-            continue;
-        size_t length = strlen(name) + 1;
-        if (list && total + length <= size)
-            memcpy(list + total, name, length);
-        total += length;
-    }
-    if (total > STORE_XATTR_LIST_MAX)
-        return -E2BIG;
-    return size > 0 && total > size ? -ERANGE : (int)total;
-}
-
-ssize_t store_listxattr(struct store *store, uint64_t ino, char *list, size_t size)
-{
-    struct inode inode;
-
-    core_lock(store);
-    int result = inode_load(store, ino, &inode);
-    return core_unlock(store, result < 0 ? result : list_names(store, ino, list, size));
-}
-
-static bool is_acl(const char *name)
-{
-    return strcmp(name, ACL_ACCESS_NAME) == 0 || strcmp(name, ACL_DEFAULT_NAME) == 0;
-}
-
-static int set_acl(struct store *store, struct inode *inode, const char *name, const uint8_t *acl,
-                   size_t size, int flags)
-{
-    bool access = strcmp(name, ACL_ACCESS_NAME) == 0;
-
-    if (S_ISLNK(inode->mode))
-        return -EOPNOTSUPP;
-    if (acl_is_empty(size)) {
-        drop(store, inode->ino, name);
-        return 0;
-    }
-    if (!acl_is_valid(acl, size))
-        return -EINVAL;
-    if (!access && !S_ISDIR(inode->mode))
-        return -EACCES;
-    if (access) {
-        inode->mode = (inode->mode & ~(uint32_t)ACCESSPERMS) | acl_mode(acl, size);
-        if (flags & STORE_XATTR_DROP_SETGID)
-            inode->mode &= ~(uint32_t)S_ISGID;
-    }
-    if (access && acl_is_plain(size))
-        drop(store, inode->ino, name);
-    else
-        xattr_put(store, inode->ino, name, acl, size);
-    return 0;
-}
-
-static int set_plain(struct store *store, uint64_t ino, const char *name, const void *value,
-                     size_t size, int flags)
-{
-    /* Both ACLs must still fit, or their inode could not be listed. */
-    const size_t room = STORE_XATTR_LIST_MAX - sizeof ACL_ACCESS_NAME - sizeof ACL_DEFAULT_NAME;
-    bool exists = xattr_get(store, ino, name, NULL, 0) >= 0;
-
-    if (exists && (flags & XATTR_CREATE))
-        return -EEXIST;
-    if (!exists && (flags & XATTR_REPLACE))
-        return -ENODATA;
-    int listed = exists ? 0 : list_names(store, ino, NULL, 0);
-    if (listed < 0 || (size_t)listed + strlen(name) + 1 > room)
-        return -ENOSPC;
-    xattr_put(store, ino, name, value, size);
-    return 0;
-}
-
-static int finish_change(struct store *store, struct inode *inode, int result)
-{
-    if (result == 0) {
-        inode->ctime = wall_time();
-        inode_save(store, inode);
-    }
-    return core_unlock(store, result);
-}
-
-int store_setxattr(struct store *store, uint64_t ino, const char *name, const void *value,
-                   size_t size, int flags)
-{
-    struct inode inode;
-
-    if (size > STORE_XATTR_VALUE_MAX)
-        return -E2BIG;
-    int result = admit_change(store, ADMIT_ROW + 2 * size);
-    if (result == 0)
-        result = load_owner(store, ino, name, &inode);
-    if (result == 0)
-        result = is_acl(name) ? set_acl(store, &inode, name, value, size, flags)
-                              : set_plain(store, ino, name, value, size, flags);
-    return finish_change(store, &inode, result);
-}
-
-int store_removexattr(struct store *store, uint64_t ino, const char *name)
-{
-    struct inode inode;
-    int result = admit_change(store, ADMIT_FREE);
-
-    if (result == 0)
-        result = load_owner(store, ino, name, &inode);
-    if (result == 0 && !is_acl(name) && xattr_get(store, ino, name, NULL, 0) < 0)
-        result = -ENODATA;
-    if (result == 0)
-        drop(store, ino, name);
-    return finish_change(store, &inode, result);
 }

@@ -1,0 +1,199 @@
+/* Most changes only draw on a credit. When that runs out, one of them looks at the disk and the
+ * log. */
+#include "fs/store/control/admit.h"
+
+#include "fs/store/base/fail.h"
+#include "fs/store/disk/io.h"
+
+#include <errno.h>
+#include <poll.h>
+
+#define CREDIT_MAX (2 * MIB)
+#define CREDIT_MS 100
+#define GENERATION_MAX (128 * MIB)
+#define GENERATION_MEMORY (24 * MIB)
+#define BACKLOG_MEMORY (96 * MIB)
+#define ROWS_LOG_MAX (64 * MIB) /* by which changes without data may exceed the backlog */
+#define DELETIONS_LOG_MIN (16 * KIB)
+#define HURRY_SYNC (16 * MIB)
+#define TRIES_MAX 4
+#define OUTBOX_PAUSE_MS 50
+#define OUTBOX_PATIENCE_MS 3000
+
+/* Several fit into the backlog, so that a writer waits for part of it only. */
+static uint64_t generation_size(const struct admit *admit)
+{
+    const struct pack_settings *settings = &admit->work->packer->settings;
+    uint64_t for_all_cores = 4 * (uint64_t)settings->chunk_size * max64(settings->threads, 1);
+    return min64(max64(admit->backlog_size / 4, min64(admit->backlog_size, for_all_cores)),
+                 GENERATION_MAX);
+}
+
+/* Returns how much may then be added, or an error. */
+static int64_t bound_backlog(struct admit *admit, const struct attempt *attempt)
+{
+    struct work *work = admit->work;
+    uint64_t rows_allowance = attempt->kind == ADMIT_DATA ? 0 : ROWS_LOG_MAX;
+    for (;;) {
+        struct backlog backlog = index_backlog(work->packer->index);
+        uint64_t room = min64(excess(generation_size(admit), backlog.growing.log_bytes),
+                              excess(admit->backlog_size, backlog.log_bytes));
+        bool must_freeze = backlog.growing.log_bytes >=
+                               max64(generation_size(admit), min64(rows_allowance, MIB)) ||
+                           backlog.growing_memory >= GENERATION_MEMORY;
+        bool must_wait = backlog.log_bytes >= admit->backlog_size + rows_allowance ||
+                         backlog.memory >= BACKLOG_MEMORY;
+        if (!must_freeze && !must_wait)
+            return (int64_t)room;
+        if (attempt->kind == ADMIT_OPTIONAL && (must_wait || backlog.frozen > LAYERS_MAX / 2))
+            return -EAGAIN;
+        int result = 0;
+        if (must_freeze || backlog.frozen == 0) {
+            result = work_freeze(work);
+            background_stir(admit->background);
+        } else {
+            /* The background may be settling one, and then that may be enough. */
+            turnstile_enter(&work->packer->turn);
+            turnstile_leave(&work->packer->turn);
+            if (index_backlog(work->packer->index).frozen >= backlog.frozen)
+                result = work_settle(work, GATHER_LITTLE);
+        }
+        if (result < 0)
+            return result;
+    }
+}
+
+/* Free bytes beyond what is spoken for; negative if that is not all there. */
+static int64_t slack(struct admit *admit)
+{
+    struct work *work = admit->work;
+    struct backlog backlog = index_backlog(work->packer->index);
+    struct room room = space_look(work->packer->space);
+    uint64_t to_settle = backlog.data_bytes +
+                         backlog.data_bytes / 100 * (work->packer->settings.parity + 1) +
+                         backlog.memory / 2;
+    uint64_t needed = work_margin(work, &backlog, room.disk) + to_settle + 2 * admit->under_way +
+                      excess(work_reserve(&backlog), work->packer->space->reserved);
+    return (int64_t)min64(room.free, INT64_MAX) - (int64_t)needed;
+}
+
+/* Segments that wait for the segments directory leave the disk by themselves, if that answers. */
+static void wait_for_outbox(struct admit *admit)
+{
+    struct remote *remote = admit->work->packer->chunks->segments->remote;
+    uint64_t deadline = now_ms() + OUTBOX_PATIENCE_MS;
+    uint64_t sent = remote ? remote_counts(remote).written_bytes : 0;
+    while (remote && slack(admit) < 0 && !remote_is_stalled(remote) && now_ms() < deadline) {
+        poll(NULL, 0, OUTBOX_PAUSE_MS);
+        if (remote_counts(remote).written_bytes != sent)
+            deadline = now_ms() + OUTBOX_PATIENCE_MS;
+        sent = remote_counts(remote).written_bytes;
+    }
+}
+
+/* Does all that can make room. Returns false if nothing has changed since the last time. */
+static bool relieve(struct admit *admit, bool thoroughly)
+{
+    struct work *work = admit->work;
+    struct index *index = work->packer->index;
+    work_flush(work, GATHER_LITTLE);
+    if (admit->relieved_epoch == index->epoch + 1)
+        return false;
+    if (thoroughly || slack(admit) < 0) {
+        work_tidy(work, EFFORT_CRAMPED, NULL, NULL, NULL);
+        wait_for_outbox(admit);
+        admit->relieved_epoch = index->epoch + 1;
+    }
+    return true;
+}
+
+/* Deletions are settled in small lots once they are into the margin, since only that frees space.
+ */
+static void pace_deletions(struct admit *admit)
+{
+    struct work *work = admit->work;
+    struct backlog backlog = index_backlog(work->packer->index);
+    struct room room = space_look(work->packer->space);
+    if (room.free < work_margin(work, &backlog, room.disk) &&
+        backlog.log_bytes - backlog.data_bytes > max64(DELETIONS_LOG_MIN, room.free / 4))
+        relieve(admit, true);
+}
+
+static int look(struct admit *admit, const struct attempt *attempt)
+{
+    struct work *work = admit->work;
+    int result = work_begin(work);
+    int64_t room = result < 0 ? result : bound_backlog(admit, attempt);
+    admit->credit = 0;
+    if (room < 0 && (result < 0 || attempt->kind != ADMIT_DELETION))
+        return (int)room;
+    int64_t spare = slack(admit);
+    if (spare < 0 && attempt->kind == ADMIT_DELETION) {
+        pace_deletions(admit);
+        return 0;
+    }
+    if (spare < 0 && attempt->kind != ADMIT_OPTIONAL) {
+        relieve(admit, false);
+        spare = slack(admit);
+    }
+    admit->refusing = spare < 0;
+    if (spare < 0)
+        return index_writable(work->packer->index) < 0 ? -EROFS : -ENOSPC;
+    struct backlog backlog = index_backlog(work->packer->index);
+    if (work_reserve(&backlog) > work->packer->space->reserved)
+        work_keep_reserve(work);
+    admit->credit_until = now_ms() + CREDIT_MS;
+    admit->credit =
+        (int64_t)min64(min64((uint64_t)spare / 8, CREDIT_MAX), room < 0 ? 0 : (uint64_t)room) -
+        (int64_t)attempt->cost;
+    if (backlog.frozen == 0 && backlog.data_bytes > work->packer->settings.chunk_size)
+        background_stir(admit->background);
+    return 0;
+}
+
+static int enter(struct admit *admit, const struct attempt *attempt)
+{
+    int64_t cost = (int64_t)attempt->cost;
+    admit->under_way += attempt->cost;
+    int result = atomic_fetch_sub(&admit->credit, cost) >= cost && now_ms() < admit->credit_until
+                     ? 0
+                     : look(admit, attempt);
+    if (result < 0)
+        admit->under_way -= attempt->cost;
+    return result;
+}
+
+static void leave(struct admit *admit, const struct attempt *attempt)
+{
+    admit->under_way -= attempt->cost;
+    if (attempt->result < 0)
+        return;
+    background_note_change(admit->background);
+    if (attempt->kind == ADMIT_DATA && (admit->unhurried += attempt->cost) >= HURRY_SYNC) {
+        admit->unhurried = 0;
+        background_hurry_sync(admit->background);
+    }
+}
+
+/* A quota, or another program, can fill the disk without warning. */
+static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
+{
+    admit->credit = 0;
+    if (attempt->tries >= TRIES_MAX || attempt->kind == ADMIT_OPTIONAL)
+        return false;
+    if (attempt->kind == ADMIT_DELETION &&
+        space_release(admit->work->packer->space, DELETIONS_LOG_MIN))
+        return true;
+    return relieve(admit, true);
+}
+
+bool admit_attempt(struct admit *admit, struct attempt *attempt)
+{
+    if (attempt->tries++ > 0) {
+        leave(admit, attempt);
+        if (!io_is_full(attempt->result) || !makes_room_for(admit, attempt))
+            return false;
+    }
+    attempt->result = enter(admit, attempt);
+    return attempt->result == 0;
+}

@@ -1,0 +1,74 @@
+/* Looking at the disk, and growing and shrinking the reserve. */
+#include "fs/store/disk/space.h"
+
+#include "fs/store/base/util.h"
+#include "fs/store/disk/io.h"
+#include "fs/store/disk/layout.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define UNKNOWN_ROOM ((uint64_t)1 << 50)
+
+static uint64_t measure(int dir)
+{
+    struct stat st;
+    if (fstatat(dir, RESERVE_NAME, &st, AT_SYMLINK_NOFOLLOW) < 0)
+        return 0;
+    return min64((uint64_t)st.st_size, (uint64_t)st.st_blocks * 512); /* a copy may be sparse */
+}
+
+void space_init(struct space *space, int dir)
+{
+    *space = (struct space){dir, PTHREAD_MUTEX_INITIALIZER, measure(dir)};
+}
+
+struct room space_look(const struct space *space)
+{
+    struct statvfs disk;
+    if (io_statvfs(space->dir, &disk) < 0 || disk.f_blocks == 0)
+        return (struct room){UNKNOWN_ROOM, UNKNOWN_ROOM};
+    return (struct room){disk.f_bavail * disk.f_frsize, disk.f_blocks * disk.f_frsize};
+}
+
+static void fill_by_writing(int fd, uint64_t from, uint64_t to)
+{
+    static const uint8_t zeros[16 * KIB];
+    while (from < to && io_write(fd, zeros, min64(sizeof zeros, to - from), from) == 0)
+        from += sizeof zeros;
+}
+
+/* With the mutex. */
+static void resize(struct space *space, uint64_t size)
+{
+    int fd = io_open(space->dir, RESERVE_NAME, O_WRONLY | O_CREAT);
+    if (fd < 0)
+        return;
+    if (io_size(fd) > (int64_t)size && io_truncate(fd, size) == 0 && size < space->reserved)
+        io_sync(fd); /* some filesystems hand out freed blocks only after their own commit */
+    if (size > space->reserved && io_allocate(fd, size) == -EOPNOTSUPP)
+        fill_by_writing(fd, space->reserved, size);
+    io_close(&fd);
+    space->reserved = measure(space->dir);
+}
+
+void space_reserve(struct space *space, uint64_t size)
+{
+    pthread_mutex_lock(&space->mutex);
+    if (size != space->reserved)
+        resize(space, size);
+    pthread_mutex_unlock(&space->mutex);
+}
+
+bool space_release(struct space *space, uint64_t size)
+{
+    pthread_mutex_lock(&space->mutex);
+    uint64_t before = space->reserved;
+    if (before > 0)
+        resize(space, excess(before, size));
+    bool released = space->reserved < before;
+    pthread_mutex_unlock(&space->mutex);
+    return released;
+}

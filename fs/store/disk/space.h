@@ -1,0 +1,34 @@
+/*
+ * Free space on the store's disk, and the reserve: a file that is given up when another program has
+ * filled the disk, so that deleting still works. All functions are thread-safe.
+ */
+#ifndef STORE_DISK_SPACE_H
+#define STORE_DISK_SPACE_H
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+struct space {
+    int dir; /* not owned */
+    pthread_mutex_t mutex;
+    atomic_uint_fast64_t reserved;
+};
+
+struct room {
+    uint64_t free, disk;
+};
+
+void space_init(struct space *space, int dir);
+
+/* A disk that cannot say how large it is counts as roomy. */
+struct room space_look(const struct space *space);
+
+/* Makes the reserve this large. An attempt, which keeps what it got. */
+void space_reserve(struct space *space, uint64_t size);
+
+/* Gives up at most `size` bytes of it. False if there was none. */
+bool space_release(struct space *space, uint64_t size);
+
+#endif

@@ -1,0 +1,58 @@
+/* What the packer keeps from round to round. */
+#include "fs/store/pack/packer.h"
+
+#include "fs/store/base/fail.h"
+
+#define COMMIT_ROOM (256 * KIB)
+
+void packer_init(struct packer *packer)
+{
+    *packer = (struct packer){0};
+    turnstile_init(&packer->turn);
+}
+
+void packer_destroy(struct packer *packer)
+{
+    hints_close(packer->hints);
+    LIST_FREE(&packer->spent_logs);
+    LIST_FREE(&packer->spent_segments);
+    LIST_FREE(&packer->spent_catalogs);
+}
+
+bool packer_is_cramped(const struct packer *packer)
+{
+    return space_look(packer->space).free < packer->settings.segment_size + COMMIT_ROOM;
+}
+
+/* One that cannot be deleted is a leftover, which the next writer tries again. */
+static void delete_all(const struct packer *packer, struct id_list *ids, struct sealed *files)
+{
+    for (size_t i = 0; i < ids->count; i++) {
+        int result = files ? sealed_remove(files, ids->items[i])
+                           : fileset_remove(packer->index->log->files, ids->items[i]);
+        if (result < 0)
+            logger_say(packer->index->logger, LOG_WARNING, "%s", fail_cause(result));
+    }
+    ids->count = 0;
+}
+
+/* On a full disk the writer comes first. A reader then gets errors, never other bytes. */
+bool packer_delete_spent(struct packer *packer)
+{
+    struct index *index = packer->index;
+    if (packer->spent_logs.count + packer->spent_segments.count + packer->spent_catalogs.count ==
+            0 ||
+        index->failed)
+        return true;
+    if (lock_has_guests(index->lock) && !packer_is_cramped(packer))
+        return false;
+    int result = lock_check(index->lock);
+    if (result < 0) {
+        index_break(index, result);
+        return true;
+    }
+    delete_all(packer, &packer->spent_logs, NULL);
+    delete_all(packer, &packer->spent_segments, packer->chunks->segments);
+    delete_all(packer, &packer->spent_catalogs, index->pages->files);
+    return true;
+}

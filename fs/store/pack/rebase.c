@@ -1,0 +1,93 @@
+/*
+ * When old versions are deleted, their pieces stay for as long as patches need them. This pass
+ * stores each such patch anew, against living pieces or whole, under the same id. It goes in order
+ * of id, so a piece's bases are dealt with before it, and it can see whether it now needs too many
+ * chunks.
+ */
+#include "fs/store/pack/join.h"
+#include "fs/store/pack/pass.h"
+
+static bool has_unused_base(struct view *view, const struct piece *piece)
+{
+    struct piece base;
+    for (unsigned i = 0; i < piece->base_count; i++)
+        if (piece_load(view, piece->bases[i], &base) && !base.used)
+            return true;
+    return false;
+}
+
+/*
+ * A patch holds about as much as it has replaced of its bases, so its size tells what of them is
+ * waste. So is as much of the unused literals (in `offset`) as the patches on them are too short to
+ * be copying (in `seen`).
+ */
+static void survey(struct view *view, const struct piece *piece, struct pass *pass)
+{
+    struct piece root = *piece;
+    struct chunk chunk;
+    if ((piece->used && !has_unused_base(view, piece)) || !chunk_load(view, piece->chunk, &chunk))
+        return;
+    *(piece->base_count ? &pass->found : &pass->offset) += chunk_share(&chunk, piece->size);
+    if (!piece->used)
+        return;
+    for (unsigned depth = 0; root.base_count && depth < CHAIN_DEPTH_MAX; depth++)
+        piece_load(view, root.bases[0], &root);
+    if (chunk_load(view, root.chunk, &chunk))
+        pass->seen += chunk_share(&chunk, piece->length);
+}
+
+static bool needs_rebasing(struct join *join, const struct piece *piece)
+{
+    struct view *view = &join->round->draft.view;
+    join->steps.count = 0;
+    return piece->used && piece->base_count &&
+           (has_unused_base(view, piece) ||
+            (chain_gather(view, piece->id, &join->steps) &&
+             chain_chunks(join->steps.items, join->steps.count) > CHAIN_CHUNKS_MAX));
+}
+
+static void rebase(struct join *join, const struct piece *old)
+{
+    struct round *round = join->round;
+    struct piece new = *old;
+    struct sketch sketch;
+    struct chunk chunk;
+    const uint8_t *bytes = join_read(join, old->id);
+    if (!bytes || !chunk_load(&round->draft.view, old->chunk, &chunk))
+        return;
+    sketch_of(bytes, old->length, join_wants_patches(join, chunk.settings), &sketch);
+    join->replaced = old;
+    join_store(join, chunk.settings, bytes, &sketch, (const uint64_t[]){0, 0}, &new);
+    join->replaced = NULL;
+    books_depend(&round->books, old, -1);
+    books_leave_chunk(&round->books, old);
+    books_put_piece(&round->books, old, &new);
+}
+
+bool pass_rebase(struct round *round, struct pass *pass)
+{
+    struct join join = {.round = round};
+    struct cursor cursor;
+    struct piece piece;
+    bool more = true;
+    cursor_open(&cursor, &round->base, TABLE_PIECES, KEY(pass->next));
+    while (
+        pass->budget > 0 && !round_error(round) &&
+        (more = cursor_next(&cursor) && piece_from_row(&round->base, cursor.row.values, &piece))) {
+        pass->next = piece.id + 1;
+        pass_spend(pass, PASS_ROW_COST);
+        if (pass->only_survey) {
+            survey(&round->base, &piece, pass);
+        } else if (piece.base_count && piece_load(&round->draft.view, piece.id, &piece) &&
+                   needs_rebasing(&join, &piece)) {
+            rebase(&join, &piece);
+            pass_spend(pass, piece.length);
+            draft_breathe(&round->draft);
+        }
+    }
+    cursor_close(&cursor);
+    join_destroy(&join);
+    if (!more && pass->only_survey)
+        pass->found += excess(pass->offset, pass->seen);
+    return more;
+}

@@ -1,0 +1,31 @@
+/* Telling sequential reads from random ones, and having chunks decoded ahead of the former. */
+#ifndef STORE_TREE_AHEAD_H
+#define STORE_TREE_AHEAD_H
+
+#include "fs/store/piece/read.h"
+#include "fs/store/tree/inode.h"
+
+#define AHEAD_STREAMS 8
+#define AHEAD_TRAIL 3
+
+struct ahead_stream {
+    uint64_t ino, next, run, fetched;
+    uint64_t trail[AHEAD_TRAIL]; /* the last chunks that it has read from */
+};
+
+struct ahead {
+    struct chunks *chunks;
+    uint32_t chunk_size;
+
+    pthread_mutex_t mutex; /* over the rest */
+    struct ahead_stream streams[AHEAD_STREAMS];
+    unsigned next_stream;
+    uint64_t walk_ino, walk_chunk, walk_fetched;
+    unsigned walk_score;
+};
+
+/* A read of [from, to) begins in `chunk`. */
+void ahead_note_read(struct ahead *ahead, const struct view *view, const struct inode *inode,
+                     uint64_t from, uint64_t to, uint64_t chunk);
+
+#endif
