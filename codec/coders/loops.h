@@ -23,6 +23,8 @@ typedef struct run_loops {
     /* Fills in `ranks`, `alphabet` and `alphabet_size`. */
     void (*rank)(run_list *runs);
 
+    backward_bits (*write_by_tables)(backward_bits start, const run_list *runs,
+                                     const encode_tables *tables);
     bool (*read_by_tables)(run_stream *stream, const decode_tables *tables, size_t bit);
 
     /* These two each take one segment. */

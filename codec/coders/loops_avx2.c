@@ -163,6 +163,6 @@ static TARGET ALWAYS_INLINE queue queue_put_back(queue front, uint8_t *bytes, si
 #include "codec/coders/runs_loops.h"
 #include "codec/coders/tables_loops.h"
 
-const run_loops bwc_loops_avx2 = {find_starts, rank_runs, read_by_tables, predict_runs,
-                                  read_by_model};
+const run_loops bwc_loops_avx2 = {find_starts,    rank_runs,    write_by_tables,
+                                  read_by_tables, predict_runs, read_by_model};
 #endif

@@ -114,5 +114,5 @@ static ALWAYS_INLINE queue queue_put_back(const uint8_t *front, uint8_t *bytes, 
 #include "codec/coders/runs_loops.h"
 #include "codec/coders/tables_loops.h"
 
-const run_loops bwc_loops_portable = {find_starts, rank_runs, read_by_tables, predict_runs,
-                                      read_by_model};
+const run_loops bwc_loops_portable = {find_starts,    rank_runs,    write_by_tables,
+                                      read_by_tables, predict_runs, read_by_model};

@@ -69,12 +69,18 @@ static uint64_t cheapest_classes(const rank_totals *totals, class_layout *layout
     for (size_t first = 1; first <= RANK_MAX + 1; first++)
         rest[first] = totals->below[first] == totals->below[RANK_MAX + 1] ? 0 : impossible;
 
+    uint64_t costs[RANK_MAX + 1][RANK_BITS_MAX + 1];
+    for (size_t first = 1; first <= RANK_MAX && rest[first] != 0; first++) {
+        for (unsigned bits = 0; bits <= RANK_BITS_MAX; bits++)
+            costs[first][bits] = class_cost(totals, first, bits);
+    }
+
     for (size_t i = CLASSES; i-- > 0;) {
         unsigned widest = i < SINGLES ? 0 : RANK_BITS_MAX;
         for (size_t first = 1; first <= RANK_MAX && rest[first] != 0; first++) {
             rest[first] = impossible;
             for (unsigned bits = 0; bits <= widest; bits++) {
-                uint64_t cost = class_cost(totals, first, bits) + rest[class_end(first, bits)];
+                uint64_t cost = costs[first][bits] + rest[class_end(first, bits)];
                 if (cost < rest[first]) {
                     rest[first] = cost;
                     choice[i][first] = (uint8_t)bits;

@@ -54,7 +54,7 @@ bwc_status bwc_runs_encode(bwc_context *context, const run_coder *coder, const u
     if (in_size == 0)
         return BWC_OK;
     /* Room for the worst case. The arrays are packed, so only as much is touched as runs need. */
-    size_t list_size = (in_size + STARTS_SLACK) * sizeof(uint32_t) + 2 * in_size;
+    size_t list_size = (in_size + STARTS_SLACK) * sizeof(uint32_t) + 3 * in_size;
     uint8_t *memory = bwc_scratch(context, coder->write_memory + list_size);
     if (!memory)
         return BWC_E_MEMORY;

@@ -21,7 +21,7 @@ typedef struct run_list {
     size_t count;
     uint32_t *starts; /* one for each run, and then the end */
     uint8_t *ranks;
-    uint8_t *notes; /* a byte for each run, for the coder's own use */
+    uint8_t *notes; /* two bytes for each run, for the coder's own use */
     size_t alphabet_size;
     uint8_t alphabet[256]; /* in order of first appearance */
     class_layout rank_classes;

@@ -4,9 +4,9 @@
  *
  * ANS decodes in the opposite order to its encoder, so all bits here are written backwards.
  */
-#include "codec/bytes.h"
 #include "codec/coders/loops.h"
 #include "codec/filters/bits.h"
+#include "codec/filters/entropy.h"
 #include "codec/stage.h"
 
 #define CLASS_BITS 4  /* the field for the last class that a table lists */
@@ -24,34 +24,10 @@ typedef struct shares {
     uint16_t of[CLASSES];
 } shares;
 
-typedef struct encode_rule {
-    uint32_t bits_bias; /* added to a state, its high half is the number of bits to write */
-    int32_t next_at;    /* added to what is left of the state, the index into `next` */
-} encode_rule;
-
-/* The encoder's states are the decoder's plus STATES. */
-typedef struct encode_table {
-    encode_rule rules[CLASSES];
-    uint16_t next[STATES];
-} encode_table;
-
 typedef struct encoder {
-    uint32_t counts[KINDS][CONTEXTS][CLASSES];
+    encode_tables tables;
     shares shares[KINDS][CONTEXTS];
-    encode_table tables[KINDS][CONTEXTS];
 } encoder;
-
-typedef struct backward_bits {
-    uint64_t pending; /* the earliest bit in the stream is the lowest */
-    unsigned count;
-    uint8_t *to;
-    const uint8_t *floor;
-} backward_bits;
-
-static unsigned width_of(uint32_t value)
-{
-    return value ? 32 - (unsigned)__builtin_clz(value) : 0;
-}
 
 /* Deals the states out to the classes, far apart. */
 static void spread(const shares *share, uint8_t class_of[STATES])
@@ -65,22 +41,21 @@ static void spread(const shares *share, uint8_t class_of[STATES])
     }
 }
 
-static void count_classes(const run_list *runs, encoder *coder)
+/* Notes the table and the class of each run's rank, and after those the same for its length. */
+static void note_classes(const run_list *runs)
 {
-    uint8_t means[256][KINDS] = {{0}};
-    memset(coder->counts, 0, sizeof coder->counts);
+    uint32_t means[256] = {0};   /* that of the ranks, and in the high half that of the lengths */
     const run_list list = *runs; /* a copy, which the stores below cannot change */
+    uint8_t *length_notes = list.notes + list.count;
     for (size_t run = 0; run < list.count; run++) {
-        uint8_t *mean = means[list.bytes[list.starts[run]]];
-        size_t rank_context = mean[RANK] >> MEAN_SHIFT;
-        size_t length_context = mean[LENGTH] >> MEAN_SHIFT;
-        size_t rank_class = list.rank_class[list.ranks[run]];
-        size_t length_class = class_of_length(&list, run_length(&list, run));
-        coder->counts[RANK][rank_context][rank_class]++;
-        coder->counts[LENGTH][length_context][length_class]++;
-        list.notes[run] = (uint8_t)(rank_context * CONTEXTS + length_context);
-        mean[RANK] = next_mean(mean[RANK], weights[RANK][rank_class]);
-        mean[LENGTH] = next_mean(mean[LENGTH], weights[LENGTH][length_class]);
+        uint32_t *both = &means[list.bytes[list.starts[run]]];
+        uint32_t rank_class = list.rank_class[list.ranks[run]];
+        uint32_t length_class = (uint32_t)class_of_length(&list, run_length(&list, run));
+        uint32_t notes = (*both >> MEAN_SHIFT & (CONTEXTS - 1) * 0x10001U) * CLASSES;
+        *both = (*both * 7 / 8 & 0xFF00FF) + weights[RANK][rank_class] +
+                ((uint32_t)weights[LENGTH][length_class] << 16);
+        list.notes[run] = (uint8_t)(notes + rank_class);
+        length_notes[run] = (uint8_t)((notes >> 16) + length_class);
     }
 }
 
@@ -113,76 +88,27 @@ static shares share_out(const uint32_t counts[CLASSES])
     return share;
 }
 
-static void build_encode_table(const shares *share, encode_table *table)
+static void build_encode_table(const shares *share, const class_layout *layout, size_t kind,
+                               size_t context, encode_tables *tables)
 {
-    uint32_t next_free[CLASSES];
-    uint32_t used = 0;
+    size_t next_free[CLASSES];
+    size_t used = (kind * CONTEXTS + context) * STATES;
     for (size_t cls = 0; cls < CLASSES; cls++) {
         uint32_t count = share->of[cls];
         uint32_t most_bits = STATE_BITS + 1 - width_of(count);
-        table->rules[cls] = (encode_rule){.bits_bias = (most_bits << 16) - (count << most_bits),
-                                          .next_at = (int32_t)used - (int32_t)count};
+        tables->rules[kind][context * CLASSES + cls] = (encode_rule){
+            .bits_bias = (most_bits << 16) - (count << most_bits),
+            .next_at = (uint32_t)used - count,
+            .first = layout->first[cls],
+            .plain_bits = layout->bits[cls],
+        };
         next_free[cls] = used;
         used += count;
     }
     uint8_t class_of[STATES];
     spread(share, class_of);
     for (uint32_t state = 0; state < STATES; state++)
-        table->next[next_free[class_of[state]]++] = (uint16_t)(STATES + state);
-}
-
-static ALWAYS_INLINE void prepend(backward_bits *bits, uint64_t value, unsigned count)
-{
-    bits->pending = bits->pending << count | value;
-    bits->count += count;
-}
-
-/* Leaves under 8 bits pending. Out of room, it stays in place, for the caller to notice later. */
-static ALWAYS_INLINE void flush(backward_bits *bits)
-{
-    put_le64(bits->to - 8, bits->pending << (63 - bits->count) << 1);
-    if (bits->to > bits->floor)
-        bits->to -= bits->count / 8;
-    bits->count %= 8;
-}
-
-static ALWAYS_INLINE uint32_t prepend_value(backward_bits *bits, uint32_t state,
-                                            const encode_table *table, const class_layout *layout,
-                                            size_t cls, size_t value)
-{
-    encode_rule rule = table->rules[cls];
-    unsigned count = (state + rule.bits_bias) >> 16;
-    prepend(bits, (value - layout->first[cls]) << count | (state & ((1U << count) - 1)),
-            count + layout->bits[cls]);
-    return table->next[(int32_t)(state >> count) + rule.next_at];
-}
-
-static backward_bits prepend_runs(backward_bits bits, const run_list *runs, const encoder *coder)
-{
-    const run_list list = *runs;
-    uint32_t rank_state = STATES;
-    uint32_t length_state = STATES;
-    for (size_t run = list.count; run-- > 0;) {
-        size_t length = run_length(&list, run);
-        if (__builtin_expect(length >= LONG_LENGTH, 0)) {
-            uint64_t excess = length - LONG_LENGTH;
-            unsigned width = width_of((uint32_t)excess);
-            prepend(&bits, excess << LONG_WIDTH_BITS | width, LONG_WIDTH_BITS + width);
-            flush(&bits);
-            length = LONG_LENGTH;
-        }
-        size_t note = list.notes[run];
-        size_t rank = list.ranks[run];
-        length_state = prepend_value(&bits, length_state, &coder->tables[LENGTH][note % CONTEXTS],
-                                     &bwc_length_classes, list.length_class[length], length);
-        rank_state = prepend_value(&bits, rank_state, &coder->tables[RANK][note / CONTEXTS],
-                                   &list.rank_classes, list.rank_class[rank], rank);
-        flush(&bits);
-    }
-    prepend(&bits, length_state - STATES, STATE_BITS);
-    prepend(&bits, rank_state - STATES, STATE_BITS);
-    flush(&bits);
-    return bits;
+        tables->next[next_free[class_of[state]]++] = (uint16_t)(STATES + state);
 }
 
 /* The first class is left out: it has the states that the others leave. */
@@ -205,20 +131,23 @@ static void prepend_shares(backward_bits *bits, const shares *share)
 static size_t write_tables(const run_loops *loops, const run_list *runs, void *memory, uint8_t *out,
                            size_t room)
 {
-    (void)loops;
     if (room <= WRITE_ROOM)
         return room;
     encoder *coder = memory;
-    count_classes(runs, coder);
+    note_classes(runs);
     for (size_t kind = 0; kind < KINDS; kind++) {
+        const class_layout *layout = kind == RANK ? &runs->rank_classes : &bwc_length_classes;
+        uint32_t counts[256];
+        bwc_histogram(runs->notes + kind * runs->count, runs->count, counts);
         for (size_t context = 0; context < CONTEXTS; context++) {
-            coder->shares[kind][context] = share_out(coder->counts[kind][context]);
-            build_encode_table(&coder->shares[kind][context], &coder->tables[kind][context]);
+            shares *share = &coder->shares[kind][context];
+            *share = share_out(counts + context * CLASSES);
+            build_encode_table(share, layout, kind, context, &coder->tables);
         }
     }
 
     backward_bits bits = {.to = out + room, .floor = out + WRITE_ROOM};
-    bits = prepend_runs(bits, runs, coder);
+    bits = loops->write_by_tables(bits, runs, &coder->tables);
     for (size_t kind = KINDS; kind-- > 0;) {
         for (size_t context = CONTEXTS; context-- > 0;)
             prepend_shares(&bits, &coder->shares[kind][context]);

@@ -1,4 +1,43 @@
-/* The `tables` decoder's inner loop. See loops.h. */
+/* The `tables` coder's inner loops. See loops.h. */
+
+static TARGET ALWAYS_INLINE uint32_t prepend_value(backward_bits *bits, uint32_t state,
+                                                   const uint16_t *next, const encode_rule *rule,
+                                                   size_t value)
+{
+    unsigned count = (state + rule->bits_bias) >> 16;
+    prepend(bits, (value - rule->first) << count | low_bits(state, count),
+            count + rule->plain_bits);
+    return next[(state >> count) + rule->next_at];
+}
+
+static TARGET backward_bits write_by_tables(backward_bits start, const run_list *runs,
+                                            const encode_tables *tables)
+{
+    backward_bits bits = start; /* copies, which the stores below cannot change */
+    const run_list list = *runs;
+    const uint8_t *length_notes = list.notes + list.count;
+    uint32_t rank_state = STATES;
+    uint32_t length_state = STATES;
+    for (size_t run = list.count; run-- > 0;) {
+        size_t length = run_length(&list, run);
+        if (__builtin_expect(length >= LONG_LENGTH, 0)) {
+            uint64_t excess = length - LONG_LENGTH;
+            unsigned width = width_of((uint32_t)excess);
+            prepend(&bits, excess << LONG_WIDTH_BITS | width, LONG_WIDTH_BITS + width);
+            flush(&bits);
+            length = LONG_LENGTH;
+        }
+        length_state = prepend_value(&bits, length_state, tables->next,
+                                     &tables->rules[LENGTH][length_notes[run]], length);
+        rank_state = prepend_value(&bits, rank_state, tables->next,
+                                   &tables->rules[RANK][list.notes[run]], list.ranks[run]);
+        flush(&bits);
+    }
+    prepend(&bits, length_state - STATES, STATE_BITS);
+    prepend(&bits, rank_state - STATES, STATE_BITS);
+    flush(&bits);
+    return bits;
+}
 
 /* At least 57 bits, from this one on. */
 static TARGET ALWAYS_INLINE uint64_t bits_at(const uint8_t *in, size_t bit)

@@ -18,6 +18,9 @@ static inline uint32_t log2_fixed(uint32_t value)
 
 void bwc_histogram(const uint8_t *bytes, size_t size, uint32_t counts[256]);
 
+/* Of equally rare ones, the greatest. */
+uint8_t bwc_rarest_byte(const uint8_t *bytes, size_t size);
+
 /* What an ideal order-0 code for these counts takes, in bits. */
 size_t bwc_entropy_bits(const uint32_t counts[256]);
 
