@@ -59,6 +59,15 @@ typedef struct bwc_chunk_info {
     size_t size_after[BWC_STEPS_MAX]; /* each step's output */
 } bwc_chunk_info;
 
+/* Why a chunk holds its content as it is. */
+typedef enum bwc_raw_reason {
+    BWC_RAW_NOT = 0,     /* it does not */
+    BWC_RAW_RECIPE = 1,  /* no level was asked for: either no stages, or some that gained nothing */
+    BWC_RAW_SHORT = 2,   /* under 1 KiB, and it did not shrink */
+    BWC_RAW_RANDOM = 3,  /* it looks compressed, encrypted or random, and was not sorted */
+    BWC_RAW_NO_GAIN = 4, /* it was sorted, and did not shrink */
+} bwc_raw_reason;
+
 /* Working memory, which grows on demand and is reused from chunk to chunk. */
 typedef struct bwc_context bwc_context;
 
@@ -89,6 +98,12 @@ BWC_API bwc_status bwc_peek(const void *chunk, size_t available, bwc_chunk_info 
 /* Decodes the chunk that starts `chunk`, and verifies the content against its checksum. */
 BWC_API bwc_status bwc_decode(bwc_context *context, const void *chunk, size_t available,
                               void *content, size_t capacity, size_t *content_size);
+
+/* Tells why the chunk that starts `chunk` is raw. All of it must be there; nothing is decoded. */
+BWC_API bwc_status bwc_why_raw(bwc_context *context, const void *chunk, size_t available,
+                               bwc_raw_reason *reason);
+/* A phrase that can follow "stored raw: ". */
+BWC_API const char *bwc_raw_reason_text(bwc_raw_reason reason);
 
 #ifdef __cplusplus
 }

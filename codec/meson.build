@@ -1,12 +1,13 @@
 codec_sources = files(
-  'chunk.c', 'context.c', 'header.c', 'sort.c', 'stage.c', 'text.c',
+  'chunk.c', 'context.c', 'header.c', 'order.c', 'sort.c', 'stage.c', 'text.c',
   'classic/ari.c', 'classic/bwt.c', 'classic/huffman.c', 'classic/mtf.c', 'classic/rle.c',
   'coders/loops_avx2.c', 'coders/loops_portable.c', 'coders/mix.c', 'coders/mix_tree.c',
   'coders/run_classes.c', 'coders/run_list.c', 'coders/runs.c', 'coders/runs_priors.c',
   'coders/tables.c',
   'filters/choose.c', 'filters/delta.c', 'filters/entropy.c', 'filters/frames.c', 'filters/lz.c',
-  'filters/lz_encode.c', 'filters/lz_survey.c', 'filters/numeric.c', 'filters/planes.c',
-  'filters/x86.c',
+  'filters/lz_encode.c', 'filters/lz_survey.c', 'filters/lzp.c', 'filters/numeric.c',
+  'filters/pairs.c', 'filters/pairs_choose.c', 'filters/pairs_encode.c',
+  'filters/pairs_format.c', 'filters/pairs_replace.c', 'filters/planes.c', 'filters/x86.c',
 )
 
 codec_deps = [divsufsort, xxhash, threads, libm]

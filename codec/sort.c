@@ -23,24 +23,6 @@ typedef struct layout {
     size_t chains;
 } layout;
 
-/*
- * In the text order, bytes that tend to come after the same things are neighbours, which saves half
- * a percent. Other control bytes go before these, and bytes above 126 after them.
- */
-static const char text_order[] = "_(-[.,;):?!]>\n \t}{=+|/<*&#\"'`@$%^~\\0123456789"
-                                 "ZQJWBPFVMCGKTDSXNLRHYEAOIUzqjwbpfvmcgktdsxnlrhyeaoiu";
-
-/* Lists the bytes from the smallest to the greatest. */
-static void list_order(unsigned param, uint8_t order[256])
-{
-    for (size_t byte = 0; byte < 256; byte++)
-        order[byte] = (uint8_t)byte;
-    if (param != SORT_TEXT)
-        return;
-    memmove(&order['\t'], &order['\n' + 1], ' ' - '\n' - 1);
-    memcpy(&order[' ' - 2], text_order, sizeof text_order - 1);
-}
-
 static size_t smaller(size_t a, size_t b)
 {
     return a < b ? a : b;
@@ -79,16 +61,12 @@ static uint32_t get_row(const uint8_t *rows, size_t chain)
 /* Replaces each byte by its place in the order. */
 static const uint8_t *translate(unsigned param, const uint8_t *in, size_t size, uint8_t *out)
 {
-    if (param == SORT_BYTES)
+    if (param == ORDER_BYTES)
         return in;
-    uint8_t order[256];
-    uint8_t place[256];
-    list_order(param, order);
-    for (size_t i = 0; i < 256; i++)
-        place[order[i]] = (uint8_t)i;
+    byte_order order = bwc_byte_order(param);
 #pragma GCC unroll 8
     for (size_t i = 0; i < size; i++)
-        out[i] = place[in[i]];
+        out[i] = order.place_of[in[i]];
     return out;
 }
 
@@ -160,10 +138,9 @@ static void link_rows(unsigned param, const uint8_t *column, size_t size, size_t
     uint8_t last_byte = column[first_row];
     uint32_t last_link = 0;
     uint32_t row = 0;
-    uint8_t order[256];
-    list_order(param, order);
+    byte_order order = bwc_byte_order(param);
     for (size_t place = 0; place < 256; place++) {
-        uint32_t byte = order[place];
+        uint32_t byte = order.byte_at[place];
         if (byte == last_byte)
             last_link = row << 8 | byte;
         for (size_t s = 0; s < STRIPES; s++) {
@@ -255,7 +232,7 @@ static bwc_status sort_inverse(bwc_context *context, unsigned param, const uint8
 
 const bwc_stage bwc_stage_sort = {
     .name = "sort",
-    .param_max = SORT_TEXT,
+    .param_max = ORDER_TEXT,
     .bound = sort_bound,
     .forward = sort_forward,
     .inverse = sort_inverse,

@@ -20,6 +20,8 @@ static const bwc_stage *const stages[STAGE_ID_END] = {
     [STAGE_RLE] = &bwc_stage_rle,
     [STAGE_HUFFMAN] = &bwc_stage_huffman,
     [STAGE_ARI] = &bwc_stage_ari,
+    [STAGE_PAIRS] = &bwc_stage_pairs,
+    [STAGE_LZP] = &bwc_stage_lzp,
 };
 
 const bwc_stage *bwc_stage_find(unsigned id)

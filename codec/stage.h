@@ -6,6 +6,7 @@
 
 #include "codec/bwtfs_codec.h"
 #include "codec/context.h"
+#include "codec/order.h"
 
 #include <stdbool.h>
 
@@ -29,13 +30,15 @@ typedef enum stage_id {
     STAGE_RLE = 16,
     STAGE_HUFFMAN = 17,
     STAGE_ARI = 18,
+    STAGE_PAIRS = 19,
+    STAGE_LZP = 20,
     STAGE_ID_END
 } stage_id;
 
-/* The parameter of `sort`: how it orders bytes. */
+/* The parameter of `pairs`: what its encoder aims at. */
 enum {
-    SORT_BYTES = 0,
-    SORT_TEXT = 1
+    PAIRS_CAREFUL = 0, /* the smallest chunk */
+    PAIRS_EAGER = 1    /* the shortest sort */
 };
 
 /* The most that passes between two stages. A recipe that would exceed it stores its content raw. */
@@ -69,7 +72,8 @@ typedef struct bwc_stage {
 } bwc_stage;
 
 extern const bwc_stage bwc_stage_sort, bwc_stage_tables, bwc_stage_runs, bwc_stage_mix;
-extern const bwc_stage bwc_stage_lz, bwc_stage_x86, bwc_stage_planes;
+extern const bwc_stage bwc_stage_lz, bwc_stage_lzp, bwc_stage_pairs;
+extern const bwc_stage bwc_stage_x86, bwc_stage_planes;
 extern const bwc_stage bwc_stage_delta, bwc_stage_xor, bwc_stage_for, bwc_stage_pfor;
 extern const bwc_stage bwc_stage_bwt, bwc_stage_mtf, bwc_stage_mtf_ahead, bwc_stage_mtf_wait;
 extern const bwc_stage bwc_stage_rle, bwc_stage_huffman, bwc_stage_ari;
@@ -83,9 +87,13 @@ size_t bwc_stage_bound(const bwc_stage *stage, size_t size, unsigned param);
 /* The most filters that a level puts ahead of its sort and its coder. */
 #define FILTERS_MAX (BWC_STEPS_MAX - 2)
 
+/* A smaller chunk says too little about itself to be probed, and is simply sorted. */
+#define PROBED_MIN 1024
+
 typedef struct filter_choice {
     bool incompressible; /* take the steps, if any, but no sort and no coder */
     bool text;           /* sort in the order that suits text */
+    bool pairs;          /* try `pairs`, and take the steps only if that does not pay */
     uint8_t count;
     bwc_step steps[FILTERS_MAX];
 } filter_choice;

@@ -1,4 +1,4 @@
-/* Statuses, levels and recipes as text, and recipes from text. */
+/* Statuses, reasons, levels and recipes as text, and recipes from text. */
 #include "codec/stage.h"
 
 #include <stdarg.h>
@@ -47,6 +47,23 @@ const char *bwc_status_text(bwc_status status)
         return "the compressed data needs a newer version of bwtfs";
     }
     return "unknown status";
+}
+
+const char *bwc_raw_reason_text(bwc_raw_reason reason)
+{
+    switch (reason) {
+    case BWC_RAW_NOT:
+        return "it is compressed";
+    case BWC_RAW_RECIPE:
+        return "no compression was asked for, or the listed stages did not shrink it";
+    case BWC_RAW_SHORT:
+        return "too short to shrink";
+    case BWC_RAW_RANDOM:
+        return "it looks compressed, encrypted or random already";
+    case BWC_RAW_NO_GAIN:
+        return "compressing it did not make it smaller";
+    }
+    return "unknown reason";
 }
 
 const char *bwc_level_name(bwc_level level)

@@ -80,6 +80,8 @@ const struct command cmd_transform = {
                "  for:W        values of W bytes as offsets from a minimum, in few bits\n"
                "  pfor:W       the same, with outliers patched in\n"
                "  lz           long repeats as references\n"
+               "  lzp:L        the same for repeats of L bytes or more, with less care and time\n"
+               "  pairs        frequent strings as the byte values that the input does not need\n"
                "  sort         the transform as the levels use it\n"
                "  tables, runs, mix  the coders of the levels fast, default and max",
     .example = "printf abracadabra | bwtfs transform bwt | tail -c 11\n"

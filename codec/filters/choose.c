@@ -1,13 +1,12 @@
 /*
  * Chooses a chunk's filters, and whether to sort it at all, from probes that cost a small fraction
- * of the sort. Text is never offered a filter other than `lz`.
+ * of the sort. Text is never offered a filter for numbers or for code.
  */
 #include "codec/filters/entropy.h"
 #include "codec/filters/hash.h"
 #include "codec/filters/numeric.h"
 #include "codec/filters/x86.h"
 
-#define PROBED_MIN 1024 /* a smaller chunk says too little about itself, and is simply sorted */
 #define TEXT_SAMPLES 2048
 #define WINDOW 4096
 #define WINDOW_BIAS_BITS 184 /* what a window of random bytes appears to save: 255 / (2 ln 2) */
@@ -17,11 +16,22 @@
 #define REMEMBER_STEP ((size_t)31)
 #define LOOK_UP_STEP ((size_t)32)
 
-/* ASCII, or some larger character set with the usual white space. */
-static bool is_text(const uint8_t *content, size_t size)
+/* Pairs cost a chunk some 700 bytes, and then make it about 1% smaller; at `max`, half of that. */
+#define PAIRS_SIZE_MIN ((size_t)128 << 10)
+#define PAIRS_SIZE_MIN_AT_MAX ((size_t)896 << 10)
+
+typedef enum textness {
+    NOT_TEXT,
+    PADDED_TEXT, /* it would be text without its zero bytes, as in a tar file */
+    PLAIN_TEXT,
+} textness;
+
+/* Text is ASCII, or some larger character set with the usual white space. */
+static textness probe_text(const uint8_t *content, size_t size)
 {
     size_t step = size / TEXT_SAMPLES | 1;
     size_t samples = 0;
+    size_t zeros = 0;
     size_t control = 0;
     size_t high = 0;
     size_t spaces = 0;
@@ -29,10 +39,15 @@ static bool is_text(const uint8_t *content, size_t size)
         uint8_t byte = content[i];
         bool space = byte == ' ' || (byte >= '\t' && byte <= '\r');
         spaces += space;
+        zeros += byte == 0;
         control += byte < ' ' && !space && byte != '\033';
         high += byte >= 0x80;
     }
-    return control <= samples / 128 && (high <= samples / 8 || spaces > samples / 128);
+    if (high > samples / 8 && spaces <= samples / 128)
+        return NOT_TEXT;
+    if (control <= samples / 128)
+        return PLAIN_TEXT;
+    return control - zeros <= (samples - zeros) / 128 ? PADDED_TEXT : NOT_TEXT;
 }
 
 /* Looks at every window, since a compressible part may sit anywhere among compressed ones. */
@@ -89,6 +104,14 @@ static bwc_status probe_repeats(bwc_context *context, const uint8_t *content, si
     return BWC_OK;
 }
 
+/* `max` takes them only for their size, which on prose, with no long repeats, is no better. */
+static bool pairs_pay(bwc_level level, size_t size, bool repeats)
+{
+    if (level == BWC_LEVEL_MAX)
+        return size >= PAIRS_SIZE_MIN_AT_MAX && repeats;
+    return size >= PAIRS_SIZE_MIN;
+}
+
 static void add_filter(filter_choice *choice, stage_id stage)
 {
     choice->steps[choice->count++] = (bwc_step){(uint8_t)stage, 0};
@@ -100,7 +123,8 @@ bwc_status bwc_choose_filters(bwc_context *context, bwc_level level, const uint8
     *choice = (filter_choice){0};
     if (size < PROBED_MIN)
         return BWC_OK;
-    bool text = is_text(content, size);
+    textness kind = probe_text(content, size);
+    bool text = kind == PLAIN_TEXT;
     bool uniform = !text && bytes_are_uniform(content, size);
     bool repeats = false;
     bwc_status status =
@@ -117,6 +141,7 @@ bwc_status bwc_choose_filters(bwc_context *context, bwc_level level, const uint8
         packing packed = level == BWC_LEVEL_FAST ? PACK_IF_CLOSE : PACK_IF_SMALLER;
         status = bwc_choose_numeric(context, repeats ? PACK_NEVER : packed, content, size, choice);
     }
+    choice->pairs = kind != NOT_TEXT && choice->count == 0 && pairs_pay(level, size, repeats);
     if (repeats)
         add_filter(choice, STAGE_LZ);
     return status;

@@ -31,24 +31,12 @@ static size_t predict(decoder *d)
     return source;
 }
 
-/* A match may overlap its source; then each copy doubles what the next one can take. */
-static void copy_match(uint8_t *to, size_t distance, size_t length)
-{
-    const uint8_t *from = to - distance;
-    for (; length > distance; distance *= 2) {
-        memcpy(to, from, distance);
-        to += distance;
-        length -= distance;
-    }
-    memcpy(to, from, length);
-}
-
 static bool read_token(decoder *d)
 {
     size_t token;
     if (!varint_get(&d->in, d->in_end, &token) || d->done == d->out_size)
         return false;
-    if (token == LZ_MARKER_ITSELF) {
+    if (token == MARKER_ITSELF) {
         d->out[d->done++] = d->marker;
         return true;
     }
@@ -92,16 +80,9 @@ static bwc_status lz_inverse(bwc_context *context, unsigned param, const uint8_t
     }
 }
 
-/* The marker is the rarest byte, and a token is shorter than its match. */
-static size_t lz_bound(size_t size, unsigned param)
-{
-    (void)param;
-    return 1 + size + size / 256;
-}
-
 const bwc_stage bwc_stage_lz = {
     .name = "lz",
-    .bound = lz_bound,
+    .bound = matches_bound,
     .forward = bwc_lz_forward,
     .inverse = lz_inverse,
 };

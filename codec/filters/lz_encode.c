@@ -23,30 +23,6 @@ typedef struct encoder {
     uint8_t *to;
 } encoder;
 
-static uint8_t rarest_byte(const uint8_t *in, size_t size)
-{
-    uint32_t counts[256];
-    bwc_histogram(in, size, counts);
-    unsigned rarest = 0;
-    for (unsigned byte = 1; byte < 256; byte++)
-        if (counts[byte] <= counts[rarest])
-            rarest = byte;
-    return (uint8_t)rarest;
-}
-
-static void put_literals(encoder *e, const uint8_t *from, const uint8_t *end)
-{
-    while (from < end) {
-        const uint8_t *marker = memchr(from, e->marker, (size_t)(end - from));
-        size_t count = (size_t)((marker ? marker + 1 : end) - from);
-        memcpy(e->to, from, count);
-        e->to += count;
-        from += count;
-        if (marker)
-            *e->to++ = LZ_MARKER_ITSELF;
-    }
-}
-
 /*
  * The first match that pays and starts from `at` to before `limit`; else an empty one at `limit`.
  */
@@ -67,7 +43,7 @@ static lz_match next_predicted(encoder *e, size_t at, size_t limit)
         if (before == 0)
             continue;
         size_t distance = at - (before >> CHECK_BITS);
-        size_t end = bwc_lz_match_end(&e->survey, at, distance);
+        size_t end = match_end(in, e->survey.size, at, distance);
         if (end - at < LZ_LENGTH_MIN)
             continue;
         size_t gain = bwc_lz_gain(&e->survey, at, end);
@@ -96,7 +72,7 @@ static size_t put_matches(encoder *e)
         lz_match m = next_predicted(e, at, last + 1);
         if (!m.distance && !distant->distance)
             break;
-        put_literals(e, in + done, in + (m.distance ? m.start : last));
+        e->to = put_literals(e->to, e->marker, in + done, in + (m.distance ? m.start : last));
         *e->to++ = e->marker;
         if (m.distance) {
             e->to = varint_put(e->to, LZ_PREDICTED + m.end - m.start - LZ_LENGTH_MIN);
@@ -123,14 +99,14 @@ bwc_status bwc_lz_forward(bwc_context *context, unsigned param, const uint8_t *i
         return BWC_E_MEMORY;
     bwc_lz_survey(&e.survey, in, in_size, (uint8_t *)e.predictor + predictor_size);
     memset(e.predictor, 0, predictor_size);
-    out[0] = e.marker = rarest_byte(in, in_size);
+    out[0] = e.marker = bwc_rarest_byte(in, in_size);
 
     size_t done = put_matches(&e);
     if ((size_t)(e.to - out) + in_size / SAVING_MIN > done || e.gain < e.matches * MEAN_GAIN_MIN) {
         e.to = out + 1;
         done = 0;
     }
-    put_literals(&e, in + done, in + in_size);
+    e.to = put_literals(e.to, e.marker, in + done, in + in_size);
     *out_size = (size_t)(e.to - out);
     return BWC_OK;
 }

@@ -1,12 +1,12 @@
 /*
- * What both directions of the `lz` stage agree on. The output is a marker byte, then literals and
- * tokens. A token is the marker and a varint. Most matches need no distance: their source is the
- * place that followed the same few bytes last time.
+ * What both directions of the `lz` stage agree on, beyond matches.h. Most matches need no distance:
+ * their source is the place that followed the same few bytes last time.
  */
 #ifndef CODEC_FILTERS_LZ_FORMAT_H
 #define CODEC_FILTERS_LZ_FORMAT_H
 
 #include "codec/filters/hash.h"
+#include "codec/filters/matches.h"
 #include "codec/stage.h"
 
 #define LZ_LENGTH_MIN ((size_t)32)
@@ -14,7 +14,6 @@
 #define LZ_FIRST ((size_t)8) /* earlier positions have no prediction, and are nobody's */
 
 enum lz_token {
-    LZ_MARKER_ITSELF = 0,
     LZ_DISTANT = 1,   /* followed by the distance, and the length less the minimum */
     LZ_PREDICTED = 2, /* plus the length less the minimum */
 };

@@ -63,20 +63,6 @@ static void count_copies(lz_survey *s, unsigned bits)
     s->common_price = price < COMMON_PRICE_MAX ? price : COMMON_PRICE_MAX;
 }
 
-size_t bwc_lz_match_end(const lz_survey *survey, size_t start, size_t distance)
-{
-    const uint8_t *in = survey->in;
-    size_t end = start;
-    for (; end + 8 <= survey->size; end += 8) {
-        uint64_t differences = get_le64(in + end) ^ get_le64(in + end - distance);
-        if (differences)
-            return end + (size_t)__builtin_ctzll(differences) / 8;
-    }
-    while (end < survey->size && in[end] == in[end - distance])
-        end++;
-    return end;
-}
-
 static size_t price_bytes(lz_survey *s, size_t start, size_t end)
 {
     /* The sort takes a run of one byte in its stride, whatever is around it. */
@@ -122,7 +108,7 @@ static void find_distant(lz_survey *s, uint32_t *latest)
         /* Measuring a refused stretch again from each of its anchors would be quadratic. */
         if (at + LZ_DISTANT_MIN < refused_end)
             continue;
-        lz_match m = {at, bwc_lz_match_end(s, at, distance), distance};
+        lz_match m = {at, match_end(in, s->size, at, distance), distance};
         if (m.end - m.start >= LZ_DISTANT_MIN && price_bytes(s, m.start, m.end) >= DISTANT_PRICE) {
             *next++ = m;
             done = m.end;

@@ -9,12 +9,6 @@
 
 #define LZ_DISTANT_MIN ((size_t)128)
 
-typedef struct lz_match {
-    size_t start;
-    size_t end;
-    size_t distance;
-} lz_match;
-
 /* A position picked by its content, so that all copies of a string have the same anchors. */
 typedef struct lz_anchor {
     uint32_t position;
@@ -35,9 +29,6 @@ typedef struct lz_survey {
 /* How much memory, aligned to 8, bwc_lz_survey() needs. */
 size_t bwc_lz_survey_memory(size_t size);
 void bwc_lz_survey(lz_survey *survey, const uint8_t *in, size_t size, void *memory);
-
-/* Where the match at `start` ends. */
-size_t bwc_lz_match_end(const lz_survey *survey, size_t start, size_t distance);
 
 /* What a predicted match would save, in bytes of a string's second copy; 0 if nothing. */
 size_t bwc_lz_gain(lz_survey *survey, size_t start, size_t end);

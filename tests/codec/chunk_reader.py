@@ -12,7 +12,6 @@ from pathlib import Path
 import reference
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGE = (ROOT / "docs/chunk-format.md").read_text(encoding="utf-8")
 PRIORS = (ROOT / "codec/coders/runs_priors.c").read_text(encoding="utf-8")
 XXH3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
 XXH3.argtypes = [ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64]
@@ -25,7 +24,7 @@ def checksum(data, seed=0):
 
 
 def page_row(title):
-    line = next(line for line in PAGE.splitlines() if line.startswith(f"| {title} |"))
+    line = next(line for line in reference.CHUNK_PAGE.splitlines() if line.startswith(f"| {title} |"))
     return [int(cell) for cell in line.split("|")[2:-1]]
 
 
@@ -39,8 +38,7 @@ def zeros(source):
 
 
 def undo_sort(data, size, param):
-    listed = re.search(r"```\n(_.*)\n```", PAGE)[1].encode().decode("unicode_escape").encode()
-    order = [*range(9), *range(11, 32), *listed, *range(127, 256)] if param else range(256)
+    order = reference.TEXT_ORDER if param else range(256)
     place = {byte: i for i, byte in enumerate(order)}
     first = int.from_bytes(data[size : size + 3], "little")
     rows = sorted(range(size), key=lambda row: (place[data[row]], row != first))

@@ -1,6 +1,7 @@
 /* The generators behind samples.h. */
 #include "tests/codec/samples.h"
 
+#include <stdbool.h>
 #include <string.h>
 
 uint32_t sample_below(uint64_t *seed, uint32_t limit)
@@ -26,6 +27,27 @@ static void fill_text(uint64_t seed, uint8_t *out, size_t size)
             out[at++] = (uint8_t)letters[skewed_below(&word, sizeof letters - 1)];
         if (at < size)
             out[at++] = (uint8_t)gaps[skewed_below(&seed, sizeof gaps - 1)];
+    }
+}
+
+/* Indented lines of names, some of which recur, and now and then a byte that is not ASCII. */
+static void fill_source(uint64_t seed, uint8_t *out, size_t size)
+{
+    for (size_t at = 0; at < size;) {
+        uint8_t line[160];
+        bool recurs = sample_below(&seed, 32) == 0;
+        uint64_t choice = recurs ? sample_below(&seed, 20) : seed;
+        size_t indent = (size_t)4 * sample_below(&choice, 4);
+        size_t length = indent + (recurs ? 100 : 8) + sample_below(&choice, 40);
+        memset(line, ' ', indent);
+        fill_text(choice, line + indent, length - indent);
+        if (sample_below(&seed, 100) == 0)
+            line[length++] = (uint8_t)(128 + sample_below(&seed, 128));
+        line[length++] = ';';
+        line[length++] = '\n';
+        length = length < size - at ? length : size - at;
+        memcpy(out + at, line, length);
+        at += length;
     }
 }
 
@@ -99,6 +121,8 @@ void sample_fill(sample_kind kind, uint64_t seed, uint8_t *out, size_t size)
         fill_periodic(seed, periods[kind], out, size);
     } else if (kind == SAMPLE_TEXT) {
         fill_text(seed, out, size);
+    } else if (kind == SAMPLE_SOURCE) {
+        fill_source(seed, out, size);
     } else if (kind == SAMPLE_WAVE) {
         fill_wave(seed, out, size);
     } else if (kind == SAMPLE_LONG_RUNS) {
@@ -114,9 +138,9 @@ void sample_fill(sample_kind kind, uint64_t seed, uint8_t *out, size_t size)
 const char *sample_name(sample_kind kind)
 {
     static const char *const names[SAMPLE_KINDS] = {
-        "text",      "digits",       "wave",      "skewed",       "long-runs",
-        "random",    "random-twice", "one-byte",  "last-differs", "period-2",
-        "period-11", "period-1000",  "fibonacci", "thue-morse",   "two-letters",
+        "text",         "digits",     "wave",         "skewed",   "long-runs", "random",
+        "random-twice", "one-byte",   "last-differs", "period-2", "period-11", "period-1000",
+        "fibonacci",    "thue-morse", "two-letters",  "source",
     };
     return names[kind];
 }

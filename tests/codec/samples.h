@@ -24,6 +24,7 @@ typedef enum sample_kind {
     SAMPLE_FIBONACCI,
     SAMPLE_THUE_MORSE,
     SAMPLE_TWO_LETTERS,
+    SAMPLE_SOURCE,
     SAMPLE_KINDS
 } sample_kind;
 

@@ -119,7 +119,7 @@ static void unknown_levels_stages_and_parameters_need_a_newer_codec(void **state
     chunk_header forged[] = {header, header, header};
     forged[0].info.recipe.level = (bwc_level)(BWC_LEVEL_MAX + 1);
     forged[1].info.recipe.steps[1].stage = STAGE_ID_END;
-    forged[2].info.recipe.steps[0].param = SORT_TEXT + 1;
+    forged[2].info.recipe.steps[0].param = ORDER_TEXT + 1;
     for (size_t i = 0; i < COUNT(forged); i++)
         assert_int_equal(peek_forged(forged[i]), BWC_E_UNSUPPORTED);
 }

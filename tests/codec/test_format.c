@@ -30,6 +30,10 @@ static const kept_chunk kept[] = {
     {"kept/runs-high-ranks", "sort:1,runs", SAMPLE_SKEWED, 5000},
     {"kept/runs-long-runs", "runs", SAMPLE_LONG_RUNS, 300000},
     {"kept/runs-two-segments", "runs", SAMPLE_THUE_MORSE, 100000},
+    {"kept/fast-pairs", "fast", SAMPLE_SOURCE, 131072},
+    {"kept/default-pairs", "default", SAMPLE_SOURCE, 131072},
+    {"kept/pairs-long-words", "pairs:1", SAMPLE_PERIOD_11, 5000},
+    {"kept/lzp-markers", "lzp:8", SAMPLE_RANDOM_TWICE, 6000},
 };
 
 static buffer content_of(const kept_chunk *row)

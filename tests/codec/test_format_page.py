@@ -18,6 +18,11 @@ class FormatPage(harness.Case):
                 self.assertEqual(chunk_reader.header(chunk).length, len(chunk))
                 chunk_reader.decode(chunk)
 
+    def test_the_kept_chunks_of_the_levels_have_pairs_and_lzp(self):
+        for name in ("fast-pairs", "default-pairs"):
+            steps = chunk_reader.header((KEPT / name).read_bytes()).steps
+            self.assertEqual([stage for stage, _ in steps[:2]], [19, 20])
+
     def test_a_coder_that_gains_nothing_copies_its_input(self):
         plain = harness.sample_noise(40) * 100
         stream = self.bwtfs("compress", "--recipe=lz,tables,runs", input=plain).stdout

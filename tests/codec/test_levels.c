@@ -85,10 +85,45 @@ static void random_content_that_repeats_is_stored_once(void **state)
     }
 }
 
+static bwc_raw_reason why_raw(const char *recipe, buffer content)
+{
+    buffer chunk = encode(native, recipe, content);
+    bwc_raw_reason reason = BWC_RAW_NOT;
+    assert_int_equal(bwc_why_raw(native, chunk.bytes, chunk.size - 1, &reason), BWC_E_TRUNCATED);
+    assert_int_equal(bwc_why_raw(native, chunk.bytes, chunk.size, &reason), BWC_OK);
+    if (reason != BWC_RAW_NOT) {
+        bwc_raw_reason ignored = BWC_RAW_NOT;
+        chunk.bytes[chunk.size - 1]++;
+        assert_int_equal(bwc_why_raw(native, chunk.bytes, chunk.size, &ignored), BWC_E_CORRUPT);
+        assert_string_not_equal(bwc_raw_reason_text(reason), bwc_raw_reason_text(BWC_RAW_NOT));
+    }
+    free(chunk.bytes);
+    free(content.bytes);
+    return reason;
+}
+
+static void a_raw_chunk_tells_why(void **state)
+{
+    (void)state;
+    for (size_t i = 0; i < COUNT(levels); i++) {
+        assert_int_equal(why_raw(levels[i], buffer_sample(SAMPLE_TEXT, 1, 4 * KIB)), BWC_RAW_NOT);
+        assert_int_equal(why_raw(levels[i], buffer_sample(SAMPLE_TEXT, 1, 12)), BWC_RAW_SHORT);
+        assert_int_equal(why_raw(levels[i], buffer_sample(SAMPLE_RANDOM, 1, 64 * KIB)),
+                         BWC_RAW_RANDOM);
+    }
+    /* Uneven enough to be sorted, by less than the coder's tables cost. */
+    buffer uneven = buffer_sample(SAMPLE_RANDOM, 1, KIB);
+    for (size_t at = 0; at < uneven.size; at++)
+        uneven.bytes[at] %= 200;
+    assert_int_equal(why_raw("default", uneven), BWC_RAW_NO_GAIN);
+    assert_int_equal(why_raw("raw", buffer_sample(SAMPLE_TEXT, 1, 4 * KIB)), BWC_RAW_RECIPE);
+    assert_int_equal(why_raw("mtf", buffer_sample(SAMPLE_TEXT, 1, 4 * KIB)), BWC_RAW_RECIPE);
+}
+
 static void a_used_context_gives_the_same_bytes_as_a_new_one(void **state)
 {
     (void)state;
-    buffer content = buffer_sample(SAMPLE_TEXT, 1, 40 * KIB);
+    buffer content = buffer_sample(SAMPLE_SOURCE, 1, 128 * KIB);
     for (size_t i = 0; i < COUNT(levels); i++) {
         bwc_context *fresh = bwc_context_new();
         assert_non_null(fresh);
@@ -112,6 +147,7 @@ int main(void)
         cmocka_unit_test(each_level_makes_text_smaller_than_the_one_before),
         cmocka_unit_test(random_content_is_stored_as_it_is),
         cmocka_unit_test(random_content_that_repeats_is_stored_once),
+        cmocka_unit_test(a_raw_chunk_tells_why),
         cmocka_unit_test(a_used_context_gives_the_same_bytes_as_a_new_one),
     };
     return cmocka_run_group_tests(tests, contexts_open, contexts_close);

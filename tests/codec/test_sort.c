@@ -24,7 +24,7 @@ static void column_is_that_of_a_plain_suffix_sort(void **state)
         for (size_t i = 0; i < in.size; i++)
             starts[i] = i;
         qsort_r(starts, in.size, sizeof *starts, compare_suffixes, &in);
-        buffer out = forward(native, &bwc_stage_sort, SORT_BYTES, in);
+        buffer out = forward(native, &bwc_stage_sort, ORDER_BYTES, in);
         assert_int_equal(out.size, in.size + ROW_SIZE);
         for (size_t row = 0; row < in.size; row++)
             assert_int_equal(out.bytes[row], in.bytes[(starts[row] + in.size - 1) % in.size]);
@@ -38,8 +38,8 @@ static void text_order_puts_consonants_before_vowels(void **state)
 {
     (void)state;
     buffer in = buffer_copy((const uint8_t *)"banana", 6);
-    buffer by_bytes = forward(native, &bwc_stage_sort, SORT_BYTES, in);
-    buffer by_text = forward(native, &bwc_stage_sort, SORT_TEXT, in);
+    buffer by_bytes = forward(native, &bwc_stage_sort, ORDER_BYTES, in);
+    buffer by_text = forward(native, &bwc_stage_sort, ORDER_TEXT, in);
     assert_memory_equal(by_bytes.bytes, "nnbaaa\3\0\0", 9);
     assert_memory_equal(by_text.bytes, "aaannb\0\0\0", 9);
     free(by_text.bytes);
@@ -70,7 +70,7 @@ static void round_trips_every_short_input(void **state)
         for (size_t bits = 0; bits < (size_t)1 << size; bits++) {
             for (size_t i = 0; i < size; i++)
                 in.bytes[i] = bits >> i & 1 ? UINT8_MAX : 0;
-            assert_stage_round_trip(&bwc_stage_sort, SORT_BYTES, in);
+            assert_stage_round_trip(&bwc_stage_sort, ORDER_BYTES, in);
         }
         free(in.bytes);
     }
@@ -81,7 +81,7 @@ static void input_longer_than_a_row_can_count_is_cut_into_blocks(void **state)
     (void)state;
     buffer in = buffer_sample(SAMPLE_ONE_BYTE, 0, BWC_CHUNK_MAX + 100);
     sample_fill(SAMPLE_TEXT, 1, in.bytes + in.size - 1000, 1000);
-    assert_int_equal(assert_stage_round_trip(&bwc_stage_sort, SORT_TEXT, in),
+    assert_int_equal(assert_stage_round_trip(&bwc_stage_sort, ORDER_TEXT, in),
                      in.size + (size_t)(32 + 1) * ROW_SIZE);
     free(in.bytes);
 }
@@ -90,7 +90,7 @@ static void damage_is_mostly_refused_and_never_crashes(void **state)
 {
     (void)state;
     buffer in = buffer_sample(SAMPLE_TEXT, 1, 33 * KIB);
-    assert_in_range(count_refused_damage(&bwc_stage_sort, SORT_TEXT, in, 200), 180, 200);
+    assert_in_range(count_refused_damage(&bwc_stage_sort, ORDER_TEXT, in, 200), 180, 200);
     free(in.bytes);
 }
 

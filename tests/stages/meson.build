@@ -1,7 +1,7 @@
 stages_samples = static_library('stages-samples', 'samples.c', include_directories: top,
   link_with: codec_samples)
 
-foreach name : ['vectors', 'properties', 'choice']
+foreach name : ['vectors', 'properties', 'choice', 'pairs']
   program = executable('test_' + name, 'test_' + name + '.c',
     link_with: [codec_checks, stages_samples], dependencies: [codec_dep, cmocka])
   test('stage ' + name, program, suite: 'stages', timeout: 300)

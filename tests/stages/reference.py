@@ -3,8 +3,14 @@
 Each takes a stage's output, the plain size and the stage's parameter, and returns the plain bytes.
 """
 
+import re
 from collections import Counter, defaultdict
 from functools import partial
+from pathlib import Path
+
+CHUNK_PAGE = (Path(__file__).resolve().parents[2] / "docs/chunk-format.md").read_text(encoding="utf-8")
+LISTED = re.search(r"```\n(_.*)\n```", CHUNK_PAGE)[1].encode().decode("unicode_escape").encode()
+TEXT_ORDER = [*range(9), *range(11, 32), *LISTED, *range(127, 256)]
 
 
 def number(data, order="little"):
@@ -95,6 +101,46 @@ def lz(data, n, _):
         for i in range(reader.varint() + 32 if token == 1 else token + 30):
             out.append(out[source + i])
     return out + reader.rest()
+
+
+def lzp(data, n, least):
+    reader, out, table = Reader(data), bytearray(), {}
+    marker = reader.bits(8)
+    b = next(b for b in range(8, 32) if 16 << b >= n)
+    while len(out) < n:
+        byte = reader.bits(8)
+        token = reader.varint() if byte == marker else 0
+        source = None
+        if len(out) >= 4 and (token or out[-1] % 4 == out[-2] % 4):
+            slot = number(out[-4:]) * 0x9E3779B97F4A7C15 % 2**64 >> 64 - b
+            source, table[slot] = table.get(slot), len(out)
+        if token == 0:
+            out.append(byte)
+            continue
+        for i in range(token + least - 1):
+            out.append(out[source + i])
+    return out + reader.rest()
+
+
+def pairs(data, n, _):
+    reader = Reader(data)
+    if reader.bits(8) == 0:
+        return reader.rest()
+    words, left = [bytes([byte]) for byte in range(256) if reader.bits(1)], 0
+    for _ in range(reader.bits(8)):
+        z = next(z for z in range(8) if reader.bits(1))
+        left = (left + 2**z + reader.bits(z) - 1) % len(words)
+        words.append(words[left] + words[reader.bits(8)])
+        assert len(words[-1]) <= 8 and len(words) <= 256
+    words.sort(key=lambda word: [TEXT_ORDER.index(byte) for byte in word.ljust(8, b"\0")])
+    reader.align()
+    count, stand_in = reader.varint(), reader.bits(8)
+    rare = [reader.bits(8) for _ in range(count)]
+    out, at = bytearray(b"".join(words[s] for s in reader.rest() if s < len(words))), -1
+    for byte in rare:
+        at = out.index(stand_in, at + 1)
+        out[at] = byte
+    return out
 
 
 def bwt(data, n, _):
@@ -346,4 +392,6 @@ STAGES = {
     "rle": (16, rle),
     "huffman": (17, huffman),
     "ari": (18, partial(range_coded, ari)),
+    "pairs": (19, pairs),
+    "lzp": (20, lzp),
 }

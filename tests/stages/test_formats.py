@@ -55,6 +55,21 @@ class Formats(harness.Case):
         tokens = {min(part[0], 2) for part in data[1:].split(data[:1])[1:] if part}
         self.assertEqual(tokens, {0, 1, 2})
 
+    def test_lzp_decodes_as_documented(self):
+        for least in (8, 12, 40, 255):
+            with self.subTest(least):
+                self.assertLess(len(self.check(f"lzp:{least}", medley(least))), len(medley(least)))
+                self.check(f"lzp:{least}", b"x")
+                self.check(f"lzp:{least}", b"x" * 300)
+
+    def test_pairs_decodes_as_documented_with_rare_bytes_and_as_a_copy(self):
+        text = harness.sample_text(70000).replace(b"\n", b"\n" + b" " * 9)
+        plain = b"\xfe" + text[:30000] + bytes(range(200, 240)) + text[30000:] + b"\0"
+        for aim in (0, 1):
+            with self.subTest(aim):
+                self.assertLess(len(self.check(f"pairs:{aim}", plain)), len(plain) * 3 // 4)
+                self.assertEqual(self.check(f"pairs:{aim}", medley(1)), b"\0" + medley(1))
+
     def test_mix_decodes_as_documented_at_the_size_of_a_chunk(self):
         rng = random.Random(3)
         column = self.bwtfs("transform", "bwt", input=harness.sample_text(20000)).stdout

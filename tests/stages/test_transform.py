@@ -7,7 +7,7 @@ import harness
 MIB = 1 << 20
 STAGES = (
     "bwt mtf mtf-ahead:3 mtf-wait:3 rle huffman ari delta:3 xor:7 for:3 pfor:8 planes:5 x86 lz "
-    "sort tables runs mix"
+    "lzp:20 pairs sort tables runs mix"
 ).split()
 
 
