@@ -226,11 +226,11 @@ void assert_clean(const struct fixture *fixture)
     assert_string_equal(run_check(fixture, false).text, "");
 }
 
-struct view view_closed(const struct fixture *fixture)
+struct sights view_closed(const struct fixture *fixture)
 {
     struct store_options options = fixture->options;
     struct store *store = NULL;
-    struct view view = {0};
+    struct sights view = {0};
 
     options.read_only = true;
     if (store_open(fixture->path, &options, &store) == 0)

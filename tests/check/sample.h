@@ -52,6 +52,6 @@ void assert_says(struct outcome outcome, const char *words);
 void assert_clean(const struct fixture *fixture);
 
 /* Of the closed store. It has no sights if the store cannot be opened. */
-struct view view_closed(const struct fixture *fixture);
+struct sights view_closed(const struct fixture *fixture);
 
 #endif

@@ -18,7 +18,7 @@ static size_t effort = 1;
 struct trial {
     struct fixture *fixture;
     struct backup backup;
-    struct view truth;
+    struct sights truth;
     bool crashed;
     char what[PATH_MAX + 64];
 };
@@ -38,7 +38,7 @@ static void require(const struct trial *trial, bool holds, const char *what, con
 /* Returns whether all is as it was. */
 static bool assert_nothing_wrong_is_read(const struct trial *trial)
 {
-    struct view view = view_closed(trial->fixture);
+    struct sights view = view_closed(trial->fixture);
     bool whole = view.count == trial->truth.count;
     bool any_error = view.count == 0;
 
@@ -72,7 +72,7 @@ static bool parent_is_named(const char *text, const char *path)
 
 static void assert_losses_are_named(const struct trial *trial, const char *text, bool loses_nothing)
 {
-    struct view view = view_closed(trial->fixture);
+    struct sights view = view_closed(trial->fixture);
     bool rolled_back = trial->crashed && (strstr(text, "after that are lost") ||
                                           strstr(text, "its log is damaged or lost"));
 

@@ -78,7 +78,7 @@ static void each_broken_rule_is_named_and_mended(void **state)
     sample_fill(fixture, 3);
     assert_true(craft_rows(fixture, DISOWN_CATALOG));
     struct backup backup = backup_take(fixture);
-    struct view truth = view_closed(fixture);
+    struct sights truth = view_closed(fixture);
     for (const struct breach *breach = breaches; breach < breaches + COUNT_OF(breaches); breach++) {
         print_message("# %s\n", breach->sql);
         backup_restore(fixture, &backup);
@@ -86,7 +86,7 @@ static void each_broken_rule_is_named_and_mended(void **state)
         assert_says(run_check(fixture, true), breach->finding);
         assert_clean(fixture);
 
-        struct view view = view_closed(fixture);
+        struct sights view = view_closed(fixture);
         const struct sight *kept =
             view_find(&view, breach->kept_as ? breach->kept_as : "/docs/note000000");
         assert_non_null(kept);

@@ -65,7 +65,7 @@ static ssize_t hash_content(struct store *store, const struct stat *st, uint64_t
 }
 
 /* Fills in the sight at `place`, and adds one for each of its children. */
-static int look(struct store *store, struct view *view, size_t place)
+static int look(struct store *store, struct sights *view, size_t place)
 {
     struct sight *sight = &view->items[place];
     struct children children = {0};
@@ -91,9 +91,9 @@ static int look(struct store *store, struct view *view, size_t place)
     return result < 0 ? (int)result : listed < 0 ? listed : 0;
 }
 
-struct view view_of(struct store *store)
+struct sights view_of(struct store *store)
 {
-    struct view view = {0};
+    struct sights view = {0};
 
     if (LIST_PUSH(&view, (struct sight){0}) < 0)
         abort();
@@ -104,7 +104,7 @@ struct view view_of(struct store *store)
     return view;
 }
 
-const struct sight *view_find(const struct view *view, const char *path)
+const struct sight *view_find(const struct sights *view, const char *path)
 {
     for (size_t i = 0; i < view->count; i++)
         if (strcmp(view->items[i].path, path) == 0)
@@ -119,7 +119,7 @@ bool sight_is_same(const struct sight *a, const struct sight *b)
 
 uint64_t digest_of(struct store *store)
 {
-    struct view view = view_of(store);
+    struct sights view = view_of(store);
     uint64_t digest = 0;
     bool whole = true;
 

@@ -15,12 +15,12 @@ struct sight {
     int error;        /* the first that reading any of this gave; the hashes are then void */
 };
 
-struct view LIST_OF(struct sight);
+struct sights LIST_OF(struct sight);
 
 /* Walks the whole store, within bounds that only a crafted one reaches. Free it with LIST_FREE. */
-struct view view_of(struct store *store);
+struct sights view_of(struct store *store);
 /* NULL if there is no such path. The root's is "". */
-const struct sight *view_find(const struct view *view, const char *path);
+const struct sight *view_find(const struct sights *view, const char *path);
 bool sight_is_same(const struct sight *a, const struct sight *b);
 
 /* A hash of the whole view; 0 if any of it cannot be read. */

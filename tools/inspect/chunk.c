@@ -152,7 +152,7 @@ int inspect_chunk(struct store *store, uint64_t id, bool json)
     struct store_chunk chunk;
     struct chunk_facts facts;
     struct jout_list users;
-    int result = chunk_find(store, id, &chunk);
+    int result = chunk_by_id(store, id, &chunk);
 
     if (result < 0)
         return report_failure(NULL, result);

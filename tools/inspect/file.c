@@ -28,7 +28,7 @@ struct layout {
 static int add_chunk(struct store *store, struct layout *layout, uint64_t id)
 {
     struct store_chunk chunk;
-    int result = chunk_find(store, id, &chunk);
+    int result = chunk_by_id(store, id, &chunk);
 
     if (result < 0)
         return result;

@@ -63,7 +63,7 @@ const struct store_extent *extents_next(struct extents *extents)
     return extent;
 }
 
-int chunk_find(struct store *store, uint64_t id, struct store_chunk *chunk)
+int chunk_by_id(struct store *store, uint64_t id, struct store_chunk *chunk)
 {
     ssize_t count = store_chunks(store, id, chunk, 1);
 
@@ -78,7 +78,7 @@ static int find_rate(struct store *store, uint64_t id, double *rate)
     struct store_chunk chunk;
     struct extents users;
     double used = 0;
-    int result = chunk_find(store, id, &chunk);
+    int result = chunk_by_id(store, id, &chunk);
 
     if (result < 0)
         return result;

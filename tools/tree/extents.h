@@ -24,7 +24,7 @@ void extents_of_chunk(struct extents *extents, struct store *store, uint64_t chu
 const struct store_extent *extents_next(struct extents *extents);
 
 /* -ENOENT, with a cause, if there is no such chunk. */
-int chunk_find(struct store *store, uint64_t id, struct store_chunk *chunk);
+int chunk_by_id(struct store *store, uint64_t id, struct store_chunk *chunk);
 
 /*
  * A file's share of the stored bytes. What is in use of each chunk is divided among its users by

@@ -188,7 +188,7 @@ int merge_table(const struct page_source *source, const struct page_sink *sink, 
         if (result == 0)
             result = take_one(&merge, &walk, changes);
     }
-    walk_end(&walk);
+    walk_close(&walk);
     if (result == 0)
         result = add_changes(&merge, &changes, NULL);
     if (result == 0)

@@ -32,7 +32,7 @@ static int get(const struct view *view, const struct page_source *source, enum t
         memcpy(values, walk_row(&walk).values, shape->columns * sizeof *values);
         result = 1;
     }
-    walk_end(&walk);
+    walk_close(&walk);
     return result;
 }
 
@@ -162,5 +162,5 @@ bool cursor_next_of(struct cursor *cursor, uint64_t first)
 
 void cursor_close(struct cursor *cursor)
 {
-    walk_end(&cursor->walk);
+    walk_close(&cursor->walk);
 }

@@ -6,7 +6,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-void walk_end(struct walk *walk)
+void walk_close(struct walk *walk)
 {
     while (walk->depth > 0)
         pages_put(walk->source->pages, walk->path[--walk->depth].entry);
@@ -34,7 +34,7 @@ static int push(struct walk *walk, uint64_t id)
         return 0;
     }
     pages_put(walk->source->pages, entry);
-    walk_end(walk);
+    walk_close(walk);
     return result < 0 ? result : fail(EIO, "page %" PRIu64 " of the index is out of place", id);
 }
 
@@ -135,8 +135,8 @@ int walk_differences(const struct page_source *source, enum table table, uint64_
         result = walk_start(&new, source, table, after);
     while (result == 0 && (old.depth || new.depth))
         result = compare_one(&old, &new, visit, context);
-    walk_end(&old);
-    walk_end(&new);
+    walk_close(&old);
+    walk_close(&new);
     return result;
 }
 
@@ -152,7 +152,7 @@ static int has_page(const struct page_source *source, enum table table, uint64_t
         result = seek(&walk, key, id);
     if (result == 0)
         result = walk.depth > 0 && walk_child(&walk) == id;
-    walk_end(&walk);
+    walk_close(&walk);
     return result;
 }
 
@@ -178,6 +178,6 @@ int walk_own_pages(const struct page_source *source, enum table table, uint64_t 
         else
             walk_step(&walk);
     }
-    walk_end(&walk);
+    walk_close(&walk);
     return result < 0 ? result : 0;
 }

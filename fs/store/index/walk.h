@@ -20,7 +20,7 @@ struct walk {
 /* Enters the root, which is 0 for an empty table. A failure, here or below, ends the walk. */
 int walk_start(struct walk *walk, const struct page_source *source, enum table table,
                uint64_t root);
-void walk_end(struct walk *walk);
+void walk_close(struct walk *walk);
 
 static inline const struct page *walk_page(const struct walk *walk)
 {

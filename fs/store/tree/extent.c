@@ -48,7 +48,7 @@ bool extent_settled(struct view *view, uint64_t ino, uint64_t offset, struct ext
             break;
         view_keep(view, walk_next_row(&walk));
     }
-    walk_end(&walk);
+    walk_close(&walk);
     return found;
 }
 
