@@ -27,11 +27,12 @@ static int build(const struct conversion *conversion, struct pages *pages,
                                             V1_NEW_FILE_SIZE};
     const struct catalog_tidying tidying = {.dead_permille = DEAD_PERMILLE,
                                             .budget = pages->files->in_memory ? 0 : UINT64_MAX};
+    const struct v1_state *state = v1_reader_state(transfer->reader);
     const struct manifest empty = {
         .claim = conversion->marker->claim,
         .next_page = 1,
         .next_piece = 1,
-        .chunk_size = v1_reader_state(transfer->reader)->chunk_size,
+        .chunk_size = state->chunk_size,
         .patches = true,
         .parity = conversion->parity,
         .recipe = v1_reader_recipe(transfer->reader),
@@ -41,6 +42,8 @@ static int build(const struct conversion *conversion, struct pages *pages,
     transfer->books.draft = draft;
     transfer->seed = marker_seed(conversion->marker);
     transfer->logger = conversion->logger;
+    transfer->all_steps =
+        state->inodes + state->chunks + v1_reader_staged_size(transfer->reader) / V1_BYTES_PER_STEP;
     transfer->reported_at = now_ms();
     if (draft_begin(draft, pages, &empty, &settings) == 0) {
         v1_transfer_tree(transfer);
@@ -108,7 +111,7 @@ static int make_room(const struct conversion *conversion, struct v1_reader *read
     uint64_t needed = 0;
 
     /* Two copies with the most parity take less than this, even if nothing compresses. */
-    if (free / 8 > v1_reader_size(reader) + MIB)
+    if (free / 8 > v1_reader_index_size(reader) + v1_reader_staged_size(reader) + MIB)
         return 0;
     int result = measure(conversion, reader, &needed);
     if (result < 0 || needed <= free)
@@ -233,8 +236,7 @@ int format1_convert(struct conversion *conversion, struct manifest **out)
 {
     struct v1_reader *reader = NULL;
     int result = v1_reader_open(conversion->dir, conversion->marker, conversion->upgrade, &reader);
-    struct v1_transfer transfer = {reader, .segments = conversion->segments,
-                                   .tolerates_damage = true};
+    struct v1_transfer transfer = {reader, .segments = conversion->segments, .for_reader = true};
 
     *out = NULL;
     if (result == 0) {

@@ -150,10 +150,15 @@ bwc_recipe v1_reader_recipe(const struct v1_reader *reader)
     return v1_state_recipe(&reader->state);
 }
 
-uint64_t v1_reader_size(const struct v1_reader *reader)
+uint64_t v1_reader_index_size(const struct v1_reader *reader)
+{
+    return reader->rows_max;
+}
+
+uint64_t v1_reader_staged_size(const struct v1_reader *reader)
 {
     struct id_list ids = {0};
-    uint64_t size = reader->rows_max;
+    uint64_t size = 0;
 
     (void)v1_list(&reader->staging, &ids);
     for (size_t i = 0; i < ids.count; i++) {

@@ -25,8 +25,8 @@ void v1_reader_close(struct v1_reader *reader); /* takes NULL */
 
 const struct v1_state *v1_reader_state(const struct v1_reader *reader);
 bwc_recipe v1_reader_recipe(const struct v1_reader *reader);
-/* Of the index and the staging files together. */
-uint64_t v1_reader_size(const struct v1_reader *reader);
+uint64_t v1_reader_index_size(const struct v1_reader *reader);
+uint64_t v1_reader_staged_size(const struct v1_reader *reader);
 
 /*
  * Each gives the rows of its table in order of key, then false, and then starts again. After an

@@ -6,6 +6,7 @@
 #include "fs/store/piece/books.h"
 
 #define V1_NEW_FILE_SIZE ((uint32_t)16 << 20)
+#define V1_BYTES_PER_STEP 128 /* compressing them takes about as long as one inode or chunk */
 
 /* Errors stick in the draft's view, and damage to the old rows in the reader. */
 struct v1_transfer {
@@ -16,15 +17,15 @@ struct v1_transfer {
 
     struct sealed *segments; /* for the staged bytes; NULL if they are only to be measured */
     uint64_t segment_bytes;  /* what they take on disk there */
-    bool tolerates_damage;   /* staged bytes that cannot be read then give EIO in their turn */
+    bool for_reader;         /* they stay raw, and damaged ones give EIO when they are read */
 
     const struct logger *logger;
     const char *activity; /* for reports of progress; NULL for none */
-    uint64_t steps, reported_at;
+    uint64_t steps, all_steps, reported_at;
 };
 
-/* Counts an inode or a chunk as done, and bounds the memory in use. False after an error. */
-bool v1_transfer_step(struct v1_transfer *transfer);
+/* Counts work as done, and bounds the memory in use. False after an error. */
+bool v1_transfer_step(struct v1_transfer *transfer, uint64_t steps);
 
 /* Inodes, names, attributes and totals. */
 void v1_transfer_tree(struct v1_transfer *transfer);

@@ -1,6 +1,6 @@
 /*
  * Format 1's extents name places in chunks, and format 2's name pieces. So each chunk is divided,
- * without being read, into the runs that its extents use. Staged bytes go into new, raw chunks.
+ * without being read, into the runs that its extents use. Staged bytes go into new chunks.
  */
 #include "fs/store/format1/transfer.h"
 
@@ -12,8 +12,6 @@
 
 /* Past any id that a crashed writer can have put in a segment without committing it. */
 #define CRASH_GAP ((uint64_t)1 << 20)
-#define RAW_ROUGHNESS 750
-#define RAW_REASON_NO_ROOM 2
 
 struct extent_list LIST_OF(struct v1_extent);
 
@@ -99,7 +97,7 @@ static uint64_t put_segment(struct v1_transfer *transfer, const struct v1_segmen
     uint64_t extents = 0;
     uint64_t end = 0;
 
-    while (v1_next_chunk(transfer->reader, old->id, &chunk) && v1_transfer_step(transfer)) {
+    while (v1_next_chunk(transfer->reader, old->id, &chunk) && v1_transfer_step(transfer, 1)) {
         if (chunk.id >= v1_reader_state(transfer->reader)->next_chunk || chunk.position < end ||
             chunk.position + chunk.stored > old->size)
             v1_reader_damaged(transfer->reader, "bad chunk", chunk.id);
@@ -127,7 +125,9 @@ struct staging {
     struct v1_transfer *transfer;
     struct chunk chunk; /* that is being filled, if it has any content */
     struct id_list pieces;
-    uint8_t *record;
+    uint8_t *record; /* its content, after room for a header */
+    struct coder coder;
+    struct byte_list encoded;
     struct segment segment; /* likewise */
     struct id_list chunks;
     struct map by_address; /* places in `copies`, so that clones stay shared */
@@ -152,29 +152,46 @@ static void end_segment(struct staging *staging)
     staging->chunks.count = 0;
 }
 
+/* A reader leaves the bytes raw, and so does the upgrade if encoding them fails. */
+static const uint8_t *seal_chunk(struct staging *staging)
+{
+    struct v1_transfer *transfer = staging->transfer;
+    struct chunk *chunk = &staging->chunk;
+    bool encoded =
+        !transfer->for_reader &&
+        coder_encode(&staging->coder, &transfer->draft.next->recipe, true,
+                     staging->record + RECORD_HEADER_SIZE, chunk->content, &staging->encoded) == 0;
+    uint8_t *record = encoded ? staging->encoded.items : staging->record;
+
+    chunk->stored =
+        encoded ? (uint32_t)staging->encoded.count : RECORD_HEADER_SIZE + chunk->content;
+    chunk->checksum =
+        record_seal(transfer->seed, encoded ? RECORD_CHUNK : RECORD_RAW, chunk->id, record,
+                    record + RECORD_HEADER_SIZE, chunk->stored - RECORD_HEADER_SIZE);
+    chunk->raw_reason = encoded                ? STORE_RAW_BY_CODEC
+                        : transfer->for_reader ? STORE_RAW_NO_ROOM
+                                               : STORE_RAW_MISMATCH;
+    return record;
+}
+
 /* A chunk that is `spoilt` gets a wrong checksum, so that reading it fails. */
 static void end_chunk(struct staging *staging, bool spoilt)
 {
     struct v1_transfer *transfer = staging->transfer;
     struct chunk *chunk = &staging->chunk;
-    struct record_place place = {FILE_ID_FIRST + transfer->segment_bytes,
-                                 (uint32_t)staging->segment.size,
-                                 RECORD_HEADER_SIZE + chunk->content};
 
-    if (chunk->content == 0 || transfer->draft.view.error)
+    if (chunk->content == 0 || !v1_transfer_step(transfer, chunk->content / V1_BYTES_PER_STEP))
         return;
-    chunk->checksum = record_seal(transfer->seed, RECORD_RAW, chunk->id, staging->record,
-                                  staging->record + RECORD_HEADER_SIZE, chunk->content) ^
-                      spoilt;
+    const uint8_t *record = seal_chunk(staging);
+    struct record_place place = {FILE_ID_FIRST + transfer->segment_bytes,
+                                 (uint32_t)staging->segment.size, chunk->stored};
     if (transfer->segments)
         view_keep(&transfer->draft.view,
-                  sealed_append(transfer->segments, staging->record, place.size, &place));
+                  sealed_append(transfer->segments, record, place.size, &place));
+    chunk->checksum ^= spoilt;
     chunk->segment = staging->segment.id = place.file;
     chunk->position = place.position;
-    chunk->stored = place.size;
     chunk->live = chunk->content;
-    chunk->rough = RAW_ROUGHNESS;
-    chunk->raw_reason = RAW_REASON_NO_ROOM;
     books_put_chunk(&transfer->books, NULL, chunk, &staging->pieces);
     add_member(transfer, &staging->chunks, chunk->id);
     staging->segment.live = staging->segment.size += place.size;
@@ -245,7 +262,7 @@ static void put_staged(struct staging *staging, const struct v1_extent *extent)
         return;
     }
     int result = read_staged(staging, extent);
-    if (result == -EIO && !view->error && transfer->tolerates_damage) {
+    if (result == -EIO && !view->error && transfer->for_reader) {
         take_damaged(staging, extent);
     } else if (view_keep(view, result == -EIO ? fail(EUCLEAN, "%s", fail_cause(result)) : result)) {
         struct copied made = {extent->source, take_staged(staging, extent), extent->length};
@@ -299,6 +316,8 @@ static uint64_t walk_extents(struct v1_transfer *transfer)
     end_chunk(&staging, false);
     end_segment(&staging);
     free(staging.record);
+    coder_destroy(&staging.coder);
+    LIST_FREE(&staging.encoded);
     LIST_FREE(&staging.pieces);
     LIST_FREE(&staging.chunks);
     LIST_FREE(&staging.copies);
@@ -317,8 +336,7 @@ void v1_transfer_data(struct v1_transfer *transfer)
     while (!transfer->draft.view.error && v1_next_segment(transfer->reader, &segment))
         found += put_segment(transfer, &segment);
     /* The old chunks were as release 1 chose to leave them, so they are no reason to tidy. */
-    next->waste_left =
-        next->accounts.waste_bytes + next->accounts.segment_bytes - next->accounts.chunk_bytes;
+    next->waste_left = next->accounts.waste_bytes;
 
     /* An extent that no chunk led to would read as a hole. */
     uint64_t packed = walk_extents(transfer);

@@ -11,7 +11,6 @@
 /* Past the numbers that a crash took away, so that no old file handle leads to a new file. */
 #define CRASH_GAP ((uint64_t)1 << 20)
 #define REPORT_MS 2000
-#define STEPS_PER_LOOK 256
 
 /* The names come in order of directory, so they are read in step with the inodes. */
 struct names {
@@ -20,15 +19,13 @@ struct names {
     uint64_t hashes[ENTRIES_UNHASHED_MAX][KEYS_MAX]; /* until it is known whether they are needed */
 };
 
-bool v1_transfer_step(struct v1_transfer *transfer)
+bool v1_transfer_step(struct v1_transfer *transfer, uint64_t steps)
 {
-    const struct v1_state *state = v1_reader_state(transfer->reader);
-
     draft_breathe(&transfer->draft);
-    if (++transfer->steps % STEPS_PER_LOOK == 0 && transfer->activity &&
-        now_ms() >= transfer->reported_at + REPORT_MS) {
+    transfer->steps += steps;
+    if (transfer->activity && now_ms() >= transfer->reported_at + REPORT_MS) {
         logger_say(transfer->logger, LOG_NOTICE, "%s: %" PRIu64 "%%", transfer->activity,
-                   min64(99, transfer->steps * 100 / max64(1, state->inodes + state->chunks)));
+                   min64(99, transfer->steps * 100 / max64(1, transfer->all_steps)));
         transfer->reported_at = now_ms();
     }
     return !transfer->draft.view.error;
@@ -108,7 +105,7 @@ static void put_inodes(struct v1_transfer *transfer, struct totals *totals)
     uint64_t last = 0;
 
     names.has_next = v1_next_entry(transfer->reader, &names.next);
-    while (v1_transfer_step(transfer) && v1_next_inode(transfer->reader, &old)) {
+    while (v1_transfer_step(transfer, 1) && v1_next_inode(transfer->reader, &old)) {
         struct inode inode = inode_of(&old);
         if (old.ino <= last || old.ino >= v1_reader_state(transfer->reader)->next_ino ||
             old.parent >= INO_LIMIT || (!last && (old.ino != STORE_ROOT || !S_ISDIR(old.mode))))
