@@ -3,6 +3,7 @@
 #include "fs/store/create.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/format1/convert.h"
+#include "fs/store/tree/operations.h"
 #include "fs/store/tree/snapshot.h"
 
 #include <errno.h>
@@ -135,13 +136,20 @@ static int open_segments_alone(struct opening *opening)
     return result < 0 ? result : follower_start(&follower, &store->follower);
 }
 
+static int connect_to_write(void *parts)
+{
+    return parts_connect(parts, true);
+}
+
 static int convert(struct opening *opening)
 {
     struct parts *parts = &opening->store->parts;
     bool upgrade = !opening->options->read_only;
-    struct conversion conversion = {parts->dir,       &parts->marker,    &parts->pages,
-                                    &parts->segments, &parts->space,     opening->options->parity,
-                                    &parts->logger,   .upgrade = upgrade};
+    struct conversion conversion = {
+        parts->dir,       &parts->marker,     &parts->pages,
+        &parts->segments, &parts->space,      opening->options->parity,
+        &parts->logger,   .upgrade = upgrade, .make_directories = connect_to_write,
+        .context = parts};
     parts->segments.in_memory = parts->catalog.in_memory = !upgrade;
     int result = parts_prepare_ids(parts);
     if (result == 0)
@@ -175,7 +183,7 @@ static int open_locked(struct opening *opening)
     if (result == 0)
         result = open_remote(parts, options, opening->is_new);
     if (result == 0)
-        result = parts_connect(parts, !options->read_only);
+        result = parts_connect(parts, !options->read_only && parts->marker.format != 1);
     if (result < 0)
         return result;
     if (!opening->is_new)
@@ -322,7 +330,8 @@ static int start_writer(struct opening *opening)
     format1_sweep(parts->dir);
     stamp_open_to_write(&parts->stamp, parts->dir);
     result = marker_keep_copy(parts->segment_files.dir, &parts->marker);
-    if (!store->was_clean && (result == 0 || io_is_full(result)) &&
+    bool has_orphans = tree_next_orphan(&store->tree, 0) > 0; /* as an upgrade can leave */
+    if ((!store->was_clean || has_orphans) && (result == 0 || io_is_full(result)) &&
         (result = work_begin(&store->work)) == 0)
         result = work_reap_orphans(&store->work);
     if (result < 0 && !io_is_full(result))

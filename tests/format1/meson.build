@@ -6,6 +6,7 @@ endforeach
 
 test('format 1 power cut',
   executable('test_power_cut', 'test_power_cut.c', '../crash/restore.c', '../crash/trace.c',
+    '../check/quick.c',
     dependencies: store_fixture),
   protocol: 'tap', timeout: 600, suite: 'format1',
   env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP',

@@ -4,6 +4,7 @@
  */
 #include "fs/store/check/check.h"
 #include "fs/store/disk/io.h"
+#include "tests/check/quick.h"
 #include "tests/crash/trace.h"
 #include "tests/store/fixture.h"
 
@@ -272,8 +273,9 @@ int main(void)
         {"a repair does", cut_everywhere, .initial_state = &mending},
         {"an upgrade survives a failed call", fail_every_call, .initial_state = &local},
     };
-    const char *scratch = access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp";
 
+    quick_start();
+    const char *scratch = getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp";
     (void)snprintf(top, sizeof top, "%s/bwtfs-test-XXXXXX", scratch);
     if (!mkdtemp(top))
         return 1;

@@ -69,7 +69,7 @@ int open_store(const char *path, const struct store_options *options, struct sto
 static void log_to_terminal(void *context, int priority, const char *message)
 {
     (void)context;
-    if (priority <= LOG_WARNING)
+    if (priority <= LOG_NOTICE)
         report("%s", message);
 }
 

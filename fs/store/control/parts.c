@@ -54,6 +54,8 @@ void parts_destroy(struct parts *parts)
 /* A copy of a store may have lost its empty directories. */
 static int open_part(const struct parts *parts, const char *name, bool writable, int *dir)
 {
+    if (*dir >= 0)
+        return 0;
     *dir = parts->dir < 0 ? -ENOENT : io_open_dir(parts->dir, name);
     if (*dir == -ENOENT && writable) {
         int made = io_mkdir(parts->dir, name);

@@ -32,7 +32,7 @@ struct parts {
 void parts_init(struct parts *parts);
 void parts_destroy(struct parts *parts);
 
-/* Opens the store's directories, and makes those that are missing if it is `writable`. */
+/* Opens the directories that are not open yet, and makes missing ones if it is `writable`. */
 int parts_connect(struct parts *parts, bool writable);
 
 /* Appends the ids of the local catalog files of format 2, in order, each once. */

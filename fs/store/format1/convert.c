@@ -150,7 +150,7 @@ static int delete_leftovers(struct sealed *files)
         if (ids.items[i] >= FILE_ID_FIRST)
             result = sealed_remove(files, ids.items[i]);
     for (size_t i = 0; result == 0 && ids.count > 0 && i < SEALED_PLACES; i++)
-        result = fileset_sync(files->places[i]);
+        result = files->places[i]->dir < 0 ? 0 : fileset_sync(files->places[i]);
     LIST_FREE(&ids);
     return result;
 }
@@ -179,8 +179,10 @@ static int write_all(struct conversion *conversion, struct v1_reader *reader, st
 {
     struct v1_transfer transfer = {reader, .segments = conversion->segments,
                                    .activity = "upgrading the store"};
-    int result = marker_write(conversion->dir, MARKER_NEW_NAME, marker);
+    int result = conversion->make_directories(conversion->context);
 
+    if (result == 0)
+        result = marker_write(conversion->dir, MARKER_NEW_NAME, marker);
     if (result == 0)
         result = build(conversion, conversion->pages, &transfer, out);
     if (result == 0)

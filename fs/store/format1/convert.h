@@ -12,8 +12,7 @@ struct conversion {
     struct marker *marker; /* of format 1 */
     /*
      * Ready for a draft. For a reader both kinds of file are `in_memory`, and nothing may be
-     * written. For a writer log/ and index/ exist, and the file ids are above those of any file
-     * there.
+     * written. The file ids are above those of any file there.
      */
     struct pages *pages;
     struct sealed *segments;
@@ -21,6 +20,9 @@ struct conversion {
     unsigned parity;
     const struct logger *logger;
     bool upgrade;
+    /* Makes the directories of format 2, once the upgrade is known to have room. */
+    int (*make_directories)(void *context);
+    void *context;
 
     bool was_clean; /* a result: the last writer closed the store */
 };

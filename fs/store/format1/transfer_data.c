@@ -168,9 +168,7 @@ static const uint8_t *seal_chunk(struct staging *staging)
     chunk->checksum =
         record_seal(transfer->seed, encoded ? RECORD_CHUNK : RECORD_RAW, chunk->id, record,
                     record + RECORD_HEADER_SIZE, chunk->stored - RECORD_HEADER_SIZE);
-    chunk->raw_reason = encoded                ? STORE_RAW_BY_CODEC
-                        : transfer->for_reader ? STORE_RAW_NO_ROOM
-                                               : STORE_RAW_MISMATCH;
+    chunk->raw_reason = encoded || transfer->for_reader ? STORE_RAW_BY_CODEC : STORE_RAW_MISMATCH;
     return record;
 }
 

@@ -130,7 +130,9 @@ static void gather_segments(struct round *round)
     cursor_open(&cursor, &round->draft.view, TABLE_SEGMENTS, KEY(0));
     while (cursor_next(&cursor) &&
            segment_from_row(&round->draft.view, cursor.row.values, &segment))
-        if (segment.live < min64(most, 2 * SMALL_FILE_AT_REST) && segment.id != round->adopted_log)
+        if (segment.live < min64(most, 2 * SMALL_FILE_AT_REST) &&
+            segment.id != round->adopted_log &&
+            segment.id >= FILE_ID_FIRST) /* one of format 1 has no parity to save */
             view_keep(&round->draft.view, LIST_PUSH(&small, segment));
     cursor_close(&cursor);
     for (uint64_t size = fresh, i = small.count; i-- > 0;) {
