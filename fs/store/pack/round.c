@@ -230,6 +230,19 @@ static void describe_writer(struct round *round)
         min64(packer->base_bytes_left, next->accounts.base_bytes);
 }
 
+/*
+ * A manifest's id is above those of all its segments, which is how an old copy of the index is
+ * known. But a snapshot's pages, or a large round's, may open a file before the last segment does.
+ */
+static int outrank_segments(struct round *round)
+{
+    const struct id_list *segments = &round->packer->chunks->segments->written;
+    struct sealed *catalog = round->packer->index->pages->files;
+    bool is_behind = segments->count > 0 && sealed_open_size(catalog) > 0 &&
+                     sealed_open_id(catalog) < segments->items[segments->count - 1];
+    return is_behind ? sealed_finish(catalog, round->draft.settings.parity) : 0;
+}
+
 static int prepare(struct round *round)
 {
     struct packer *packer = round->packer;
@@ -237,6 +250,8 @@ static int prepare(struct round *round)
     fill_seal(&round->fill);
     describe_writer(round);
     int result = round_error(round);
+    if (result == 0)
+        result = outrank_segments(round);
     if (result == 0)
         result = sealed_sync(packer->chunks->segments);
     if (result == 0)
