@@ -13,11 +13,17 @@ bwtfs - a writable directory that is as small as a solid archive
 bwtfs is a FUSE filesystem. Ordinary programs read and write a mounted directory,
 and the bytes live in a _store_: a directory of chunks, compressed with the
 Burrows-Wheeler transform, and an index. Small files share chunks, and
-duplicates are stored once.
+duplicates are stored once. A new version of a file is stored as its differences
+from an old one. A _snapshot_ keeps the whole tree as it was at one instant.
 
-Only *mount* and *unmount* need FUSE. A store has one writer or any number of
-readers. While it is mounted for writing, *info* and *compact* talk to its
-daemon, and the other commands say where it is mounted.
+Only *mount* and *unmount* need FUSE. A _TARGET_ is a store, or the directory
+where one is mounted. If the store is mounted, the command has the mount's
+background process, the _daemon_, do the work. Only root and the user who
+mounted it may ask for a change.
+
+*ls*, *du*, *cat*, *inspect* and *extract* read the store's own files with your
+rights, also while it is mounted. In place of _STORE_ they take its mount point
+or its segments directory too.
 
 Options may stand before or after operands, until *--*. A _SIZE_ is written as
 1048576, 1024k, 1M, 1m or 1MiB; every unit is a power of 1024. A _LEVEL_ is
@@ -59,10 +65,119 @@ path may be given in place of _DIR_.
 	If the mount is busy, detach it and return. The daemon ends when the last
 	file is closed.
 
-## info STORE|DIR
+## info TARGET
 
-Show the sizes, ratio, settings, backlog and dead space of a store or a mount.
-A mount adds its cache and activity.
+Show the sizes, ratio, savings and settings of a store, and when it was last
+scrubbed. A mount adds its cache and activity.
+
+*--json*
+	Print JSON.
+
+## sync TARGET
+
+Return once all that was written before is compressed and safe on disk, and is
+in the segments directory if the store has one.
+
+## set PATH [OPTION=VALUE...]
+
+Give a file or a directory in a mount its own *level*, *chunk_size* or
+*patches*; see *SETTINGS*. The value *unset* leaves a setting to the mount
+again. A directory passes its settings on to all that is in it or is made there
+later, but not to what has been given other ones. *compact* applies them to data
+that is already stored. Only root and a file's owner may change its settings.
+
+Without an _OPTION_, show the settings in force and where each
+comes from.
+
+*--override*
+	Also replace other settings that files and directories below _PATH_ have.
+
+*--store* _STORE_
+	_PATH_ is in this store, which is not mounted.
+
+*--json*
+	Print JSON.
+
+## snapshot create TARGET [NAME]
+
+Keep the whole tree as it is at this instant, while programs go on writing. The
+snapshot is safe on disk when the command returns. Without _NAME_, it is named
+after the time. A mount shows it as the read-only directory
+*.bwtfs/snapshots/*_NAME_.
+
+*--json*
+	Print JSON.
+
+## snapshot list TARGET
+
+List the snapshots, oldest first, each with its time, its number of files,
+their total length, and the space that deleting it alone would free.
+
+*--names*
+	Print only the names, which is quicker.
+
+*--json*
+	Print JSON.
+
+## snapshot delete TARGET NAME...
+
+Delete snapshots. If any _NAME_ is unknown, nothing is deleted. This works on a
+full disk, and the space comes back by itself.
+
+## snapshot diff TARGET OLD [NEW]
+
+List what was added, removed, changed and renamed between the snapshots _OLD_
+and _NEW_, or between _OLD_ and the tree as it is now.
+
+*--json*
+	Print JSON.
+
+## snapshot restore STORE NAME
+
+Put the whole tree back as it was in a snapshot. The tree that is replaced is
+first kept as a new snapshot. The store must not be mounted.
+
+*--json*
+	Print JSON.
+
+## snapshot prune TARGET
+
+Delete the snapshots that no rule keeps, and say which rules keep the others.
+Periods are in local time, and those without a snapshot do not count. A rule
+that finds fewer than _N_ snapshots also keeps the oldest one. _N_ may be
+*unlimited*. Without a rule that keeps something, the command refuses.
+
+*--keep-last* _N_
+	Keep the newest _N_ snapshots.
+
+*--keep-hourly* _N_
+	Keep the newest snapshot of each of the last _N_ hours.
+
+*--keep-daily* _N_
+	The same for days.
+
+*--keep-weekly* _N_
+	The same for weeks, which start on Monday.
+
+*--keep-monthly* _N_
+	The same for months.
+
+*--keep-yearly* _N_
+	The same for years.
+
+*-n*, *--dry-run*
+	Say what would be deleted, and delete nothing.
+
+*--json*
+	Print JSON.
+
+## scrub TARGET
+
+Read all of the store from the disk, check it, and heal damage from the parity.
+A mount stays in use, and does the work at low priority. After an interruption,
+the next scrub goes on where this one stopped. The systemd timer
+*bwtfs-scrub@*_PATH_*.timer* runs it once a month; write _PATH_ as
+*systemd-escape --path* prints it.
 
 *--json*
 	Print JSON.
@@ -88,10 +203,11 @@ each affected path and range. Without *--repair* it writes nothing.
 *--json*
 	Print JSON.
 
-## compact STORE|DIR
+## compact TARGET
 
-Reclaim dead space and merge fragments, in a store or a live mount. It can be
-interrupted, and keeps what is done.
+Reclaim dead space and merge fragments, in a store or a live mount. Old data also
+takes on the settings that *set* has given its files. It can be interrupted, and
+keeps what is done.
 
 *--level* _LEVEL_
 	Recompress everything. The level for new data stays as it is.
@@ -118,6 +234,9 @@ List directories or files in a store.
 
 *--sort* _KEY_
 	*name* (the default), *size*, *time*, or *none* for packing order.
+
+*--snapshot* _NAME_
+	Read this snapshot, not the tree as it is now.
 
 *--json*
 	Print JSON.
@@ -150,6 +269,9 @@ once. The index and dead space are not included.
 *-h*, *--human-readable*
 	Show sizes in KiB, MiB and so on (the default).
 
+*--snapshot* _NAME_
+	Read this snapshot, not the tree as it is now.
+
 *--json*
 	Print JSON.
 
@@ -164,14 +286,20 @@ store. A file's output stops before any damage.
 *--length* _SIZE_
 	Write at most this much of each file.
 
+*--snapshot* _NAME_
+	Read this snapshot, not the tree as it is now.
+
 ## inspect STORE [PATH]
 
 Show a store's segments, recipes, chunk ratios and dead space; or a file's
-extents and chunks.
+extents, its patches with their bases, and its chunks.
 
 *--chunk* _ID_
 	Show a chunk's header, the size after each stage, and the files that share
-	it.
+	it. For a chunk that is not compressed, also show why.
+
+*--snapshot* _NAME_
+	Read this snapshot, not the tree as it is now.
 
 *--json*
 	Print JSON.
@@ -217,6 +345,10 @@ command resumes an interrupted import.
 *--delete-excluded*
 	With *--mirror*, remove what is excluded from the store.
 
+*--snapshot* _NAME_
+	Take a snapshot at the end, unless the import was interrupted or the disk is
+	full.
+
 *-n*, *--dry-run*
 	List what would be added, changed and removed, and change nothing.
 
@@ -239,6 +371,9 @@ cannot be restored is named, and the rest is restored all the same.
 
 *--no-xattrs*
 	Do not restore extended attributes and ACLs.
+
+*--snapshot* _NAME_
+	Read this snapshot, not the tree as it is now.
 
 ## analyze PATH...
 
@@ -309,6 +444,18 @@ side by side.
 	64K to 16M (default 1M). Larger chunks pack tighter, and a cold read decodes
 	a whole one.
 
+*patches=*on|off
+	Store data that resembles stored data as its differences from that (default
+	on).
+
+*parity=*_N_%
+	Extra data from which damage is healed, as a share of what is stored: 0 to
+	50% (default 1%).
+
+*verify=*on|off
+	Decode each new chunk and compare it with the original before that is let
+	go (default on).
+
 *cache_size=*_SIZE_
 	Memory for decoded chunks.
 
@@ -321,6 +468,11 @@ side by side.
 *segments=*_DIR_
 	Where sealed segments go (default: inside the store). Recorded when the
 	store is created.
+
+*grace=*_TIME_
+	How long a file that the store no longer needs stays in the segments
+	directory, so that readers on other machines can finish with it. _TIME_ is
+	written as 90s, 15m, 12h or 2d.
 
 # MOUNT OPTIONS
 
@@ -348,8 +500,8 @@ For *mount*(8) and *fstab*(5) the type is *fuse.bwtfs*.
 command that is interrupted tidies up and then dies of the signal; a second
 signal ends it at once.
 
-*fsck* follows *fsck*(8), and adds up: 0 clean, 1 repaired, 4 damage left, 8
-cannot run, 16 wrong usage, 32 cancelled.
+*fsck* and *scrub* follow *fsck*(8), and add up: 0 clean, 1 repaired, 4 damage
+left, 8 cannot run, 16 wrong usage, 32 cancelled.
 
 # EXAMPLES
 
@@ -362,6 +514,14 @@ mkdir mnt && bwtfs mount store mnt
 bwtfs unmount mnt
 ```
 
+Back up a directory, thin out the old backups, and get a file back:
+
+```
+bwtfs import --mirror --snapshot "$(date +%F)" backup project
+bwtfs snapshot prune backup --keep-daily 7 --keep-monthly 12
+bwtfs extract --snapshot 2026-12-01 backup old src/main.c
+```
+
 Find what takes the space:
 
 ```
@@ -372,5 +532,5 @@ bwtfs du --sort stored --max-depth 2 store
 
 *mount.bwtfs*(8), *mount*(8), *fusermount3*(1), *fsck*(8), *fstab*(5)
 
-The pages in the project's _docs_ directory describe the JSON fields, what
-survives a crash, and the stored format.
+The pages in the project's _docs_ directory describe backups, the JSON fields,
+what survives a crash, and the stored format.

@@ -32,11 +32,30 @@ _bwtfs_stored() {
     compopt -o filenames 2>/dev/null
 }
 
+# The snapshots of the store $2, as the program $1 lists them; $3 is the word so far.
+_bwtfs_snapshots() {
+    local name
+    while IFS= read -r name; do
+        [[ $name == *\\* ]] || _bwtfs_offer "$3" "$name"
+    done < <("$1" snapshot list --names -- "${2/#\~\//$HOME/}" 2>/dev/null)
+    compopt -o filenames 2>/dev/null
+}
+
+# The commands that the help text $1 lists; $2 is the word so far.
+_bwtfs_commands() {
+    local name
+    while read -r name _; do
+        _bwtfs_offer "$2" "$name"
+    done < <(sed -n '/^Commands:/,/^$/s/^  //p' <<<"$1")
+}
+
 # The last item of the comma-separated list $2, from the settings in the help text $1.
 _bwtfs_settings() {
-    local before=${2%"${2##*,}"} line pattern='^  ([a-z_]+=?)[A-Z]*  '
+    local before=${2%"${2##*,}"} line pattern='^  ([a-z_]+=?)[^ ]*  '
     case ${2##*,} in
     level=*) _bwtfs_offer "$2" "$before"level={fast,default,max} ;;
+    patches=*) _bwtfs_offer "$2" "$before"patches={on,off} ;;
+    verify=*) _bwtfs_offer "$2" "$before"verify={on,off} ;;
     *)
         while IFS= read -r line; do
             [[ $line =~ $pattern ]] && _bwtfs_offer "$2" "$before${BASH_REMATCH[1]}"
@@ -51,7 +70,7 @@ _bwtfs_value() {
     *:--level) _bwtfs_offer "$4" fast default max ;;
     *:--chunk-size) _bwtfs_offer "$4" 64K 256K 1M 4M 16M ;;
     *:--options) _bwtfs_settings "$2" "$4" ;;
-    *:--segments) _bwtfs_files -d "$4" ;;
+    *:--segments | *:--store) _bwtfs_files -d "$4" ;;
     ls:--sort) _bwtfs_offer "$4" name size time none ;;
     du:--sort) _bwtfs_offer "$4" name size stored ratio files none ;;
     esac
@@ -60,12 +79,14 @@ _bwtfs_value() {
 # The next operand of the program $1, by the help text $2; $3 is the word so far, and the operands
 # before it follow.
 _bwtfs_operand() {
-    local program=$1 usage=${2%%$'\n'*} typed=$3 kinds kind
+    local program=$1 help=$2 usage=${2%%$'\n'*} typed=$3 kinds kind
     shift 3
     read -ra kinds <<<"${usage#*OPTION...]}"
     kind=${kinds[$#]-}
     [[ -z $kind && ${usage#*OPTION...]} == *...* ]] && kind=${kinds[-1]}
     case ${kinds[0]-}:$kind in
+    TARGET:NAME... | TARGET:OLD | TARGET:*NEW* | STORE:NAME) _bwtfs_snapshots "$program" "$1" "$typed" ;;
+    PATH:*OPTION*) _bwtfs_settings "$help" "$typed" ;;
     STORE:*PATH*) _bwtfs_stored "$program" "$1" "$typed" ;;
     *:*PATH* | *:*FILE*) _bwtfs_files -f "$typed" ;;
     *:STORE* | *:TARGET | *:DIR | *:SRC | *:DEST) _bwtfs_files -d "$typed" ;;
@@ -78,6 +99,15 @@ _bwtfs_arguments() {
     local pattern='^  (-[A-Za-z],|   ) (--[a-z-]+)( [A-Z]+)?' operands=()
     local -A valued=()
     help=$("$program" "$command" --help 2>/dev/null) || return
+    if [[ $help == *$'\nCommands:\n'* ]]; then
+        if (($# == 3)); then
+            _bwtfs_commands "$help" "$typed"
+            _bwtfs_offer "$typed" --help
+            return
+        fi
+        help=$("$program" "$command" "$3" --help 2>/dev/null) || return
+        set -- "$program" "${@:3}"
+    fi
     while IFS= read -r line; do
         [[ $line =~ $pattern ]] || continue
         options+=("${BASH_REMATCH[2]}")
@@ -99,7 +129,9 @@ _bwtfs_arguments() {
         fi
     done
 
-    if [[ $pending ]]; then
+    if [[ $pending == --snapshot ]]; then
+        [[ $command == import ]] || _bwtfs_snapshots "$program" "${operands[0]-}" "$typed"
+    elif [[ $pending ]]; then
         _bwtfs_value "$command" "$help" "$pending" "$typed"
     elif [[ $ended || $typed != -* ]]; then
         _bwtfs_operand "$program" "$help" "$typed" "${operands[@]}"
@@ -120,9 +152,7 @@ _bwtfs() {
     words[-1]=${words[-1]%x}
 
     if ((${#words[@]} == 2)) || [[ ${#words[@]} == 3 && ${words[1]} == help ]]; then
-        while read -r name _; do
-            _bwtfs_offer "${words[-1]}" "$name"
-        done < <("$program" --help 2>/dev/null | sed -n '/^Commands:/,/^$/s/^  //p')
+        _bwtfs_commands "$("$program" --help 2>/dev/null)" "${words[-1]}"
         ((${#words[@]} == 2)) && _bwtfs_offer "${words[-1]}" help --help --version
     elif ((${#words[@]} > 2)); then
         _bwtfs_arguments "$program" "${words[@]:1}"

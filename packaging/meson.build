@@ -11,3 +11,8 @@ foreach name : ['mount.bwtfs', 'mount.fuse.bwtfs', 'umount.fuse.bwtfs']
   install_symlink(name, install_dir: helper_dir,
     pointing_to: get_option('prefix') / get_option('bindir') / 'bwtfs')
 endforeach
+
+unit_dir = 'lib/systemd/system'
+configure_file(input: 'bwtfs-scrub@.service.in', output: 'bwtfs-scrub@.service',
+  configuration: {'bindir': get_option('prefix') / get_option('bindir')}, install_dir: unit_dir)
+install_data('bwtfs-scrub@.timer', install_dir: unit_dir)

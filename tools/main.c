@@ -12,40 +12,48 @@
 #include <string.h>
 
 static const struct command *const commands[] = {
-    &cmd_mount,    &cmd_unmount,    &cmd_info,      &cmd_fsck,    &cmd_compact, &cmd_ls,
-    &cmd_du,       &cmd_cat,        &cmd_inspect,   &cmd_import,  &cmd_extract, &cmd_analyze,
-    &cmd_compress, &cmd_decompress, &cmd_transform, &cmd_explain,
+    &cmd_mount,     &cmd_unmount, &cmd_info,    &cmd_sync,    &cmd_set,      &cmd_snapshot,
+    &cmd_fsck,    &cmd_compact, &cmd_ls,      &cmd_du,       &cmd_cat,
+    &cmd_inspect,   &cmd_import,  &cmd_extract, &cmd_analyze, &cmd_compress, &cmd_decompress,
+    &cmd_transform, &cmd_explain, NULL,
 };
-#define COMMAND_COUNT (sizeof commands / sizeof commands[0])
 
 /* What other programs call the same things. These are suggested, not accepted. */
 static const struct {
-    const char *word;
-    const struct command *command;
+    const char *word, *meant;
 } synonyms[] = {
-    {"status", &cmd_info},   {"check", &cmd_fsck},     {"verify", &cmd_fsck},
-    {"repair", &cmd_fsck},   {"list", &cmd_ls},        {"add", &cmd_import},
-    {"create", &cmd_import}, {"export", &cmd_extract}, {"restore", &cmd_extract},
+    {"status", "info"},    {"check", "fsck"},       {"verify", "fsck"},    {"repair", "fsck"},
+    {"list", "ls"},        {"add", "import"},       {"create", "import"},  {"backup", "import"},
+    {"export", "extract"}, {"restore", "extract"},  {"prune", "snapshot"}, {"forget", "snapshot"},
+    {"diff", "snapshot"},  {"ls", "list"},          {"rm", "delete"},      {"remove", "delete"},
+    {"forget", "prune"},   {"rollback", "restore"}, {"take", "create"},
 };
 
-/* Reports an unknown name, and returns NULL. */
-static const struct command *find_command(const char *name)
+static const struct command *look_up(const struct command *const *choices, const char *word)
 {
+    while (*choices && strcmp(command_word(*choices), word) != 0)
+        choices++;
+    return *choices;
+}
+
+/* Reports an unknown name, and returns NULL. */
+static const struct command *find_command(const struct command *const *choices, const char *name)
+{
+    const struct command *found = look_up(choices, name);
+    const char *kind = name[0] == '-' ? "option" : "command";
     struct suggestion suggestion = {.typed = name};
 
-    for (size_t i = 0; i < COMMAND_COUNT; i++) {
-        if (strcmp(commands[i]->name, name) == 0)
-            return commands[i];
-        suggest_consider(&suggestion, commands[i]->name);
-    }
-    const char *kind = name[0] == '-' ? "option" : "command";
-
-    suggest_consider(&suggestion, "help");
+    if (found)
+        return found;
+    for (size_t i = 0; choices[i]; i++)
+        suggest_consider(&suggestion, command_word(choices[i]));
+    if (choices == commands)
+        suggest_consider(&suggestion, "help");
     suggest_consider(&suggestion, "--help");
     suggest_consider(&suggestion, "--version");
     for (size_t i = 0; i < sizeof synonyms / sizeof synonyms[0]; i++)
-        if (strcmp(synonyms[i].word, name) == 0)
-            suggestion.best = synonyms[i].command->name;
+        if (strcmp(synonyms[i].word, name) == 0 && look_up(choices, synonyms[i].meant))
+            suggestion.best = synonyms[i].meant;
     if (suggestion.best)
         report_usage("unknown %s '%s'; did you mean '%s'?", kind, name, suggestion.best);
     else
@@ -53,13 +61,24 @@ static const struct command *find_command(const char *name)
     return NULL;
 }
 
-static int run_help(const char *topic)
+/* Takes the one or two words that name a command from `*words`, which ends with NULL. */
+static const struct command *take_command(char ***words)
 {
-    if (!topic || topic[0] == '-' || strcmp(topic, "help") == 0) {
-        help_overview(commands, COMMAND_COUNT);
+    const struct command *command = find_command(commands, *(*words)++);
+
+    if (!command || !command->subcommands || !**words || ***words == '-')
+        return command;
+    report_set_command(command->name);
+    return find_command(command->subcommands, *(*words)++);
+}
+
+static int run_help(char **topic)
+{
+    if (!*topic || **topic == '-' || strcmp(*topic, "help") == 0) {
+        help_overview(commands);
         return STATUS_OK;
     }
-    const struct command *command = find_command(topic);
+    const struct command *command = take_command(&topic);
 
     if (!command)
         return STATUS_USAGE;
@@ -75,7 +94,7 @@ static int run_command(const struct command *command, int argc, char **argv)
     report_set_command(command->name);
     switch (args_parse(&args, command, argc, argv)) {
     case ARGS_RUN:
-        status = command->run(&args);
+        status = command->run ? command->run(&args) : report_usage("no command given");
         break;
     case ARGS_HELP:
         help_command(command);
@@ -99,6 +118,7 @@ static bool is_either(const char *word, const char *one, const char *other)
 int main(int argc, char **argv)
 {
     const struct command *command = NULL;
+    char **words = argv + 1;
     int status = STATUS_OK;
 
     output_start();
@@ -110,11 +130,11 @@ int main(int argc, char **argv)
     if (argc < 2)
         status = report_usage("no command given");
     else if (is_either(argv[1], "--help", "-h") || strcmp(argv[1], "help") == 0)
-        status = run_help(argv[2]);
+        status = run_help(argv + 2);
     else if (is_either(argv[1], "--version", "-V"))
         help_version();
-    else if ((command = find_command(argv[1])))
-        status = run_command(command, argc - 2, argv + 2);
+    else if ((command = take_command(&words)))
+        status = run_command(command, (int)(argv + argc - words), words);
     else
         status = STATUS_USAGE;
 

@@ -1,8 +1,9 @@
 /* The daemon's side of protocol.h. */
-#include "fs/mount/protocol.h"
-#include "fs/mount/session.h"
+#include "fs/mount/jobs.h"
+#include "fs/store/base/util.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -10,119 +11,167 @@ union message {
     struct protocol_outcome outcome;
     struct protocol_info info;
     struct protocol_identity identity;
-    struct protocol_compact compact;
+    struct protocol_job job;
     struct protocol_progress progress;
+    struct protocol_snapshot snapshot;
+    struct protocol_snapshots snapshots;
+    struct protocol_names names;
+    struct protocol_details details;
 };
 
-static int answer_info(fuse_req_t request, union message *message)
+/* An answer replaces the message. */
+struct call {
+    fuse_req_t request;
+    struct session *session;
+    fuse_ino_t ino;
+    union message message;
+};
+
+static bool is_store_writable(const struct session *session)
 {
-    return store_info(store_of(request), &message->info.info);
+    return !(session->options.flags & MOUNT_READ_ONLY);
 }
 
-static int answer_identify(fuse_req_t request, union message *message)
+static int answer_info(struct call *call)
 {
-    const struct session *session = session_of(request);
+    struct protocol_info *answer = &call->message.info;
+    const char *snapshot = call->session->snapshot;
+
+    (void)snprintf(answer->snapshot, sizeof answer->snapshot, "%s", snapshot ? snapshot : "");
+    return store_info(call->session->store, &answer->info);
+}
+
+static int answer_identify(struct call *call)
+{
+    struct protocol_identity *answer = &call->message.identity;
     struct stat st;
 
-    if (fstat(session->last_word, &st) != 0)
+    if (fstat(call->session->last_word, &st) != 0)
         return fail_errno(errno, "cannot examine the daemon's pipe");
-    message->identity.pid = getpid();
-    message->identity.pipe_fd = session->last_word;
-    message->identity.pipe_ino = st.st_ino;
-    message->identity.writable = !(session->options.flags & MOUNT_READ_ONLY);
+    answer->pid = getpid();
+    answer->pipe_fd = call->session->last_word;
+    answer->pipe_ino = st.st_ino;
+    answer->writable = is_store_writable(call->session);
     return 0;
 }
 
-static int answer_pack(fuse_req_t request, union message *message)
+static int answer_pack(struct call *call)
 {
-    const struct session *session = session_of(request);
-
-    (void)message;
-    return session->options.flags & MOUNT_READ_ONLY ? 0 : store_pack(session->store);
+    return is_store_writable(call->session) ? store_pack(call->session->store) : 0;
 }
 
-static bool note_progress(void *context, uint64_t done, uint64_t total)
+static int answer_publish(struct call *call)
 {
-    fuse_req_t request = context;
-    struct session *session = session_of(request);
-    struct compaction_state *state = &session->compaction;
-
-    pthread_mutex_lock(&state->lock);
-    state->done = done;
-    state->total = total;
-    bool stop = state->stop;
-    pthread_mutex_unlock(&state->lock);
-    return !stop && !session->stopping && !fuse_req_interrupted(request);
+    return is_store_writable(call->session) ? store_publish(call->session->store) : 0;
 }
 
-/* Hands the state from one token to another; false if `from` does not have it. */
-static bool hand_over(struct compaction_state *state, uint64_t from, uint64_t to)
+static int answer_compact(struct call *call)
 {
-    pthread_mutex_lock(&state->lock);
-    bool held = state->token == from;
-    if (held) {
-        state->token = to;
-        state->done = state->total = 0;
-        state->stop = false;
-    }
-    pthread_mutex_unlock(&state->lock);
-    return held;
+    return jobs_compact(call->request, &call->message.job);
 }
 
-static int answer_compact(fuse_req_t request, union message *message)
+static int answer_progress(struct call *call)
 {
-    struct session *session = session_of(request);
-    struct protocol_compact *asked = &message->compact;
-    char why[FAIL_TEXT_MAX];
-    bwc_recipe recipe;
-
-    asked->recipe[sizeof asked->recipe - 1] = '\0';
-    if (asked->recipe[0] && bwc_recipe_parse(asked->recipe, &recipe, why, sizeof why) != BWC_OK)
-        return fail(EINVAL, "%s", why);
-    if (session->options.flags & MOUNT_READ_ONLY)
-        return fail(EROFS, "the store is mounted read-only");
-    if (!hand_over(&session->compaction, 0, asked->token))
-        return fail(EALREADY, "another compaction is running");
-
-    int result =
-        store_compact(session->store, asked->recipe[0] ? &recipe : NULL, note_progress, request);
-    (void)hand_over(&session->compaction, asked->token, 0);
-    return result;
-}
-
-static int answer_progress(fuse_req_t request, union message *message)
-{
-    struct compaction_state *state = &session_of(request)->compaction;
-    struct protocol_progress *asked = &message->progress;
-
-    pthread_mutex_lock(&state->lock);
-    if (state->token == asked->token) {
-        state->stop |= asked->stop != 0;
-        asked->done = state->done;
-        asked->total = state->total;
-    }
-    pthread_mutex_unlock(&state->lock);
+    jobs_tell_progress(&call->message.progress);
     return 0;
 }
+
+static int answer_snapshot_create(struct call *call)
+{
+    struct store_snapshot *made = &call->message.snapshot.snapshot;
+    char name[STORE_NAME_MAX + 1];
+
+    (void)snprintf(name, sizeof name, "%.*s", STORE_NAME_MAX, made->name);
+    return store_snapshot_create(call->session->store, *name ? name : NULL, made);
+}
+
+static int answer_snapshot_list(struct call *call)
+{
+    struct protocol_snapshots *list = &call->message.snapshots;
+    ssize_t count = store_snapshots(call->session->store, list->first_id, list->measure != 0,
+                                    list->snapshots, min64(list->count, PROTOCOL_BATCH));
+
+    list->count = count < 0 ? 0 : (uint64_t)count;
+    return count < 0 ? (int)count : 0;
+}
+
+static int answer_snapshot_delete(struct call *call)
+{
+    struct protocol_names *asked = &call->message.names;
+    const char *names[PROTOCOL_BATCH];
+
+    if (asked->count > PROTOCOL_BATCH)
+        return fail(EINVAL, "too many names in one message");
+    for (size_t i = 0; i < asked->count; i++) {
+        asked->names[i][STORE_NAME_MAX] = '\0';
+        names[i] = asked->names[i];
+    }
+    return store_snapshot_delete(call->session->store, names, asked->count);
+}
+
+static int answer_details(struct call *call)
+{
+    return store_details(call->session->store, call->ino, &call->message.details.details);
+}
+
+static int answer_set_settings(struct call *call)
+{
+    return store_set_settings(call->session->store, call->ino, &call->message.details.details.own);
+}
+
+/* Who may ask, beside root. */
+enum audience {
+    ANYONE,
+    MOUNT_OWNER,
+    FILE_OWNER,
+};
 
 static const struct answer {
     unsigned number;
-    bool for_anyone;
-    int (*give)(fuse_req_t request, union message *message);
+    enum audience audience;
+    bool changes; /* so that a read-only mount refuses it */
+    int (*give)(struct call *call);
 } answers[] = {
-    {PROTOCOL_INFO, true, answer_info},          {PROTOCOL_IDENTIFY, true, answer_identify},
-    {PROTOCOL_PACK, false, answer_pack},         {PROTOCOL_COMPACT, false, answer_compact},
-    {PROTOCOL_PROGRESS, false, answer_progress}, {0, false, NULL},
+    {PROTOCOL_INFO, ANYONE, false, answer_info},
+    {PROTOCOL_IDENTIFY, ANYONE, false, answer_identify},
+    {PROTOCOL_PACK, MOUNT_OWNER, false, answer_pack},
+    {PROTOCOL_PUBLISH, MOUNT_OWNER, false, answer_publish},
+    {PROTOCOL_COMPACT, MOUNT_OWNER, true, answer_compact},
+    {PROTOCOL_PROGRESS, MOUNT_OWNER, false, answer_progress},
+    {PROTOCOL_SNAPSHOT_CREATE, MOUNT_OWNER, true, answer_snapshot_create},
+    {PROTOCOL_SNAPSHOT_LIST, MOUNT_OWNER, false, answer_snapshot_list},
+    {PROTOCOL_SNAPSHOT_DELETE, MOUNT_OWNER, true, answer_snapshot_delete},
+    {PROTOCOL_DETAILS, ANYONE, false, answer_details},
+    {PROTOCOL_SET_SETTINGS, FILE_OWNER, true, answer_set_settings},
+    {0, ANYONE, false, NULL},
 };
+
+static int admit(const struct call *call, const struct answer *answer)
+{
+    uid_t caller = fuse_req_ctx(call->request)->uid;
+    struct stat st;
+
+    if (answer->changes && call->session->flags_in_force & MOUNT_READ_ONLY)
+        return fail(EROFS, "the store is mounted read-only");
+    if (caller == 0 || answer->audience == ANYONE)
+        return 0;
+    if (answer->audience == MOUNT_OWNER)
+        return caller == call->session->owner
+                   ? 0
+                   : fail(EPERM, "only root and the user who mounted the store may do that");
+
+    int result = store_getattr(call->session->store, call->ino, &st);
+
+    return result < 0 || caller == st.st_uid ? result
+                                             : fail(EPERM, "only root and its owner may do that");
+}
 
 static void on_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, void *address,
                      struct fuse_file_info *file, unsigned flags, const void *input, size_t size,
                      size_t room)
 {
     const struct answer *answer = answers;
-    uid_t caller = fuse_req_ctx(request)->uid;
-    union message message;
-    int result;
+    struct call call = {.request = request, .session = session_of(request), .ino = ino};
 
     (void)address, (void)file, (void)flags;
     while (answer->give && answer->number != number)
@@ -135,14 +184,13 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, void *
         reply_status(request, -ENOTTY);
         return;
     }
-    memcpy(&message, input, size);
+    memcpy(&call.message, input, size);
     fail_clear();
-    if (answer->for_anyone || caller == 0 || caller == session_of(request)->owner)
-        result = answer->give(request, &message);
-    else
-        result = fail(EPERM, "only root and the user who mounted the store may do that");
-    protocol_set_outcome(&message.outcome, result);
-    fuse_reply_ioctl(request, 0, &message, size);
+
+    int result = admit(&call, answer);
+
+    protocol_set_outcome(&call.message.outcome, result < 0 ? result : answer->give(&call));
+    fuse_reply_ioctl(request, 0, &call.message, size);
 }
 
 void commands_add_handlers(struct fuse_lowlevel_ops *ops)

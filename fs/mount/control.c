@@ -49,6 +49,39 @@ int control_info(const char *dir, struct store_info *info, pid_t *pid)
     return result;
 }
 
+int control_shown_snapshot(const char *dir, char name[STORE_NAME_MAX + 1])
+{
+    struct protocol_info figures = {0};
+    int result = ask(dir, PROTOCOL_INFO, &figures.outcome);
+
+    (void)snprintf(name, STORE_NAME_MAX + 1, "%.*s", STORE_NAME_MAX, figures.snapshot);
+    return result;
+}
+
+static int ask_about(int fd, unsigned long command, struct protocol_details *message)
+{
+    if (ioctl(fd, command, message) == 0)
+        return protocol_take_outcome(&message->outcome);
+    return errno == ENOTTY ? fail(ENOTTY, "its mount is not served by this version of bwtfs")
+                           : fail_errno(errno, "cannot reach the daemon");
+}
+
+int control_details(int fd, struct store_details *details)
+{
+    struct protocol_details message = {0};
+    int result = ask_about(fd, PROTOCOL_DETAILS, &message);
+
+    *details = message.details;
+    return result;
+}
+
+int control_set_settings(int fd, const struct store_settings *settings)
+{
+    struct protocol_details message = {.details.own = *settings};
+
+    return ask_about(fd, PROTOCOL_SET_SETTINGS, &message);
+}
+
 int control_pack(const char *dir)
 {
     struct protocol_outcome outcome = {0};
@@ -66,52 +99,138 @@ int control_sync(const char *dir)
     return result;
 }
 
-/* ---- Compaction: one thread waits in the ioctl while the caller's asks how far it is ---- */
+/* What programs have written through mmap is with the kernel until this sends it to the daemon. */
+static void flush_mapped_pages(const char *dir)
+{
+    int root = open(dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
-struct compaction {
+    if (root >= 0) {
+        (void)syncfs(root);
+        close(root);
+    }
+}
+
+int control_publish(const char *dir)
+{
+    struct protocol_outcome outcome = {0};
+
+    flush_mapped_pages(dir);
+    return ask(dir, PROTOCOL_PUBLISH, &outcome);
+}
+
+/* ---- Snapshots ---- */
+
+int control_snapshot_create(const char *dir, const char *name, struct store_snapshot *made)
+{
+    struct protocol_snapshot message = {0};
+
+    (void)snprintf(message.snapshot.name, sizeof message.snapshot.name, "%s", name ? name : "");
+    flush_mapped_pages(dir);
+
+    int result = ask(dir, PROTOCOL_SNAPSHOT_CREATE, &message.outcome);
+
+    if (result == 0) {
+        *made = message.snapshot;
+        made->name[STORE_NAME_MAX] = '\0';
+    }
+    return result;
+}
+
+ssize_t control_snapshots(const char *dir, uint64_t first_id, bool measure,
+                          struct store_snapshot *out, size_t room)
+{
+    size_t wanted = min64(room, PROTOCOL_BATCH);
+    struct protocol_snapshots list = {.first_id = first_id, .measure = measure, .count = wanted};
+    int result = ask(dir, PROTOCOL_SNAPSHOT_LIST, &list.outcome);
+    size_t count = min64(list.count, wanted);
+
+    if (result < 0)
+        return result;
+    for (size_t i = 0; i < count; i++) {
+        out[i] = list.snapshots[i];
+        out[i].name[STORE_NAME_MAX] = '\0';
+    }
+    return (ssize_t)count;
+}
+
+int control_snapshot_delete(const char *dir, const char *const *names, size_t count)
+{
+    int result = 0;
+
+    for (size_t done = 0; result == 0 && done < count; done += PROTOCOL_BATCH) {
+        struct protocol_names batch = {.count = min64(count - done, PROTOCOL_BATCH)};
+
+        for (size_t i = 0; i < batch.count; i++)
+            (void)snprintf(batch.names[i], sizeof batch.names[i], "%s", names[done + i]);
+        result = ask(dir, PROTOCOL_SNAPSHOT_DELETE, &batch.outcome);
+    }
+    return result;
+}
+
+/* ---- Long jobs: one thread waits in the ioctl while the caller's asks how far it is ---- */
+
+struct job {
     const char *dir;
-    struct protocol_compact message;
+    unsigned long command;
+    struct protocol_job message;
     int finished; /* an eventfd */
 };
 
-static void *await_compaction(void *argument)
+static void *await_job(void *argument)
 {
-    struct compaction *compaction = argument;
-    struct protocol_outcome *outcome = &compaction->message.outcome;
+    struct job *job = argument;
+    struct protocol_outcome *outcome = &job->message.outcome;
 
-    protocol_set_outcome(outcome, ask(compaction->dir, PROTOCOL_COMPACT, outcome));
-    (void)eventfd_write(compaction->finished, 1);
+    protocol_set_outcome(outcome, ask(job->dir, job->command, outcome));
+    (void)eventfd_write(job->finished, 1);
     return NULL;
 }
 
-int control_compact(const char *dir, const bwc_recipe *recipe,
-                    bool (*progress)(void *context, uint64_t done, uint64_t total), void *context)
+static int run_job(struct job *job, store_progress_fn *progress, void *context)
 {
-    struct compaction compaction = {.dir = dir, .message.token = (uint64_t)gettid()};
-    struct protocol_progress state = {.token = compaction.message.token};
+    struct protocol_progress state = {.token = (uint64_t)gettid()};
     pthread_t thread;
 
-    if (recipe && recipe->level == BWC_LEVEL_CUSTOM)
-        bwc_recipe_format(recipe, compaction.message.recipe);
-    else if (recipe)
-        (void)snprintf(compaction.message.recipe, sizeof compaction.message.recipe, "%s",
-                       bwc_level_name(recipe->level));
-    compaction.finished = eventfd(0, EFD_CLOEXEC);
-    if (compaction.finished < 0)
+    job->message.token = state.token;
+    job->finished = eventfd(0, EFD_CLOEXEC);
+    if (job->finished < 0)
         return fail_errno(errno, "cannot make an eventfd");
 
     /* The thread takes no signals, so that the caller's handlers decide when to stop. */
-    int result = start_thread(&thread, "compact", await_compaction, &compaction);
+    int result = start_thread(&thread, "job", await_job, job);
     if (result == 0) {
-        struct pollfd finished = {.fd = compaction.finished, .events = POLLIN};
+        struct pollfd finished = {.fd = job->finished, .events = POLLIN};
 
         while (poll(&finished, 1, PROGRESS_INTERVAL_MS) <= 0)
-            if (ask(dir, PROTOCOL_PROGRESS, &state.outcome) == 0 && progress && !state.stop)
+            if (ask(job->dir, PROTOCOL_PROGRESS, &state.outcome) == 0 && progress && !state.stop)
                 state.stop = !progress(context, state.done, state.total);
         pthread_join(thread, NULL);
-        result = protocol_take_outcome(&compaction.message.outcome);
+        result = protocol_take_outcome(&job->message.outcome);
     }
-    close(compaction.finished);
+    close(job->finished);
+    return result;
+}
+
+int control_compact(const char *dir, const bwc_recipe *recipe, store_progress_fn *progress,
+                    void *context)
+{
+    struct job job = {.dir = dir, .command = PROTOCOL_COMPACT};
+
+    if (recipe && recipe->level == BWC_LEVEL_CUSTOM)
+        bwc_recipe_format(recipe, job.message.recipe);
+    else if (recipe)
+        (void)snprintf(job.message.recipe, sizeof job.message.recipe, "%s",
+                       bwc_level_name(recipe->level));
+    return run_job(&job, progress, context);
+}
+
+int control_scrub(const char *dir, store_progress_fn *progress, void *context,
+                  struct store_scrub *found)
+{
+    struct job job = {.dir = dir, .command = PROTOCOL_SCRUB};
+    int result = run_job(&job, progress, context);
+
+    *found = job.message.found;
     return result;
 }
 

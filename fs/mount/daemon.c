@@ -133,7 +133,7 @@ int daemon_run(const struct daemon_config *config)
                               .owner = getuid(),
                               .log = config->settings.log,
                               .last_word = -1,
-                              .compaction.lock = PTHREAD_MUTEX_INITIALIZER};
+                              .snapshot = config->settings.snapshot};
     int result = start(&session, config);
 
     if (result == 0)

@@ -16,14 +16,6 @@
 
 #define LOST_CAPABILITIES_SLOTS 251
 
-/* The compaction that a command has asked for; there is at most one. */
-struct compaction_state {
-    pthread_mutex_t lock; /* nothing else is taken while it is held */
-    uint64_t token;       /* 0 if none is running */
-    uint64_t done, total;
-    bool stop;
-};
-
 struct session {
     struct fuse_session *fuse;
     struct store *store;
@@ -31,6 +23,7 @@ struct session {
     struct mount_options options; /* as first given */
     atomic_uint flags_in_force;   /* a remount changes these */
     void (*log)(void *context, int syslog_priority, const char *message);
+    const char *snapshot; /* that is mounted in place of the tree, or NULL */
     uid_t owner;
     int last_word; /* the pipe of protocol_identity */
 
@@ -42,7 +35,6 @@ struct session {
     atomic_int listing_credit; /* see names.c */
     atomic_uint_fast64_t writebacks_begun, writebacks_ended;         /* writes of mapped pages */
     atomic_uint_fast64_t lost_capabilities[LOST_CAPABILITIES_SLOTS]; /* see privileges.c */
-    struct compaction_state compaction;
 };
 
 /* Each adds the handlers of its file to the table. */

@@ -139,19 +139,33 @@ static int find_chunk(struct store *store, uint64_t id, struct chunk *chunk)
     return index_done(&store->parts.index, &view, chunk_find(&view, id, chunk) ? 0 : -ENOENT);
 }
 
-int store_chunk_header(struct store *store, uint64_t id, bwc_chunk_info *info)
+static bwc_status ask_why_raw(const uint8_t *encoded, size_t size, bwc_raw_reason *reason)
+{
+    bwc_context *context = bwc_context_new();
+    bwc_status status = context ? bwc_why_raw(context, encoded, size, reason) : BWC_E_MEMORY;
+    bwc_context_free(context);
+    return status;
+}
+
+int store_chunk_header(struct store *store, uint64_t id, bwc_chunk_info *info,
+                       bwc_raw_reason *by_codec)
 {
     struct byte_list record = {0};
     struct chunk chunk = {0};
     int result = find_chunk(store, id, &chunk);
     struct chunk_ref ref = chunk_ref_of(&chunk);
+    if (by_codec)
+        *by_codec = BWC_RAW_NOT;
     if (result == 0)
         result = sealed_read(&store->parts.segments, &ref.record, 0, &record);
     if (result == 0 && record.items[RECORD_PREFIX_SIZE] == RECORD_RAW) {
         *info = (bwc_chunk_info){.content_size = chunk.content, .chunk_size = chunk.content};
     } else if (result == 0) {
-        bwc_status status =
-            bwc_peek(record.items + RECORD_HEADER_SIZE, chunk.stored - RECORD_HEADER_SIZE, info);
+        const uint8_t *encoded = record.items + RECORD_HEADER_SIZE;
+        size_t size = chunk.stored - RECORD_HEADER_SIZE;
+        bwc_status status = bwc_peek(encoded, size, info);
+        if (status == BWC_OK && by_codec && info->recipe.count == 0)
+            status = ask_why_raw(encoded, size, by_codec);
         if (status != BWC_OK)
             result = fail(EIO, "cannot read chunk %" PRIu64 ": %s", id, bwc_status_text(status));
     }

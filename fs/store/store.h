@@ -266,8 +266,12 @@ ssize_t store_segments(struct store *store, uint64_t first_id, struct store_segm
 
 int store_piece(struct store *store, uint64_t id, struct store_piece *out);
 
-/* Reads and verifies a chunk's record, without decoding it. Returns a store_raw_reason. */
-int store_chunk_header(struct store *store, uint64_t id, bwc_chunk_info *info);
+/*
+ * Reads and verifies a chunk's record, without decoding it. Returns a store_raw_reason. `by_codec`,
+ * which may be NULL, receives the codec's reason.
+ */
+int store_chunk_header(struct store *store, uint64_t id, bwc_chunk_info *info,
+                       bwc_raw_reason *by_codec);
 
 /* One path of `ino`, starting with a slash, for the caller to free. -ENOENT if it has none. */
 int store_path(struct store *store, uint64_t ino, char **out);

@@ -36,6 +36,7 @@ class Installed(harness.Case):
             "bwtfs", "bwtfs.1", "mount.bwtfs.8", "mount.fuse.bwtfs.8", "umount.fuse.bwtfs.8",
             "libbwtfs-codec.so", "libbwtfs-codec.so.1", "libbwtfs-codec.so.1.0.0",
             "bwtfs_codec.h", "bwtfs-codec.pc",
+            "bwtfs-scrub@.service", "bwtfs-scrub@.timer",
         ])
         self.assertIn("complete ", self.installed("bash-completion/completions/bwtfs").read_text())
 

@@ -6,7 +6,7 @@ crafted = executable('bwtfs-crafted', 'crafted_names.c',
 
 foreach name : [
   'analyze', 'compact', 'extract', 'import', 'info', 'layers', 'looking', 'manners', 'manual',
-  'mirror',
+  'mirror', 'backups', 'set', 'snapshots',
 ]
   test(name, python, args: files('test_@0@.py'.format(name)), kwargs: harness, suite: 'tools')
 endforeach
@@ -15,3 +15,7 @@ test('crafted', python, args: files('test_crafted.py'), suite: 'tools', kwargs: 
   'depends': [bwtfs, crafted],
   'env': harness['env'] + {'BWTFS_CRAFTED': crafted.full_path()},
 })
+
+retention = executable('test_retention', 'test_retention.c', '../../tools/snapshot/retention.c',
+  include_directories: top, dependencies: cmocka)
+test('retention', retention, suite: 'tools')

@@ -86,7 +86,7 @@ class Extract(Case):
         self.assertEqual(theirs["xattrs"], {"user.note": b"kept"})
         self.assertEqual((plain["mode"], plain["xattrs"]), (0o100555, {}))
 
-    def test_each_chunk_is_decoded_about_once_though_files_share_it_across_the_cache(self):
+    def test_each_chunk_is_decoded_once_though_files_share_it_across_the_cache(self):
         # Taken file by file, "z" would need 32 chunks that "a" has since pushed out of the cache.
         with self.mounted(store="probe") as mnt:
             count = self.json("info", mnt)["mount"]["cache_size"] // MIB + 16
@@ -96,7 +96,7 @@ class Extract(Case):
         summary = self.lines("extract", "store", "out")[0]
         self.run_program("diff", "-r", "src", "out")
         self.assertEqual(self.json("info", "store")["chunks"], count)
-        self.assertIn(int(re.search(r"decoding (\d+) chunks", summary)[1]), range(count, count + 16))
+        self.assertEqual(int(re.search(r"decoding (\d+) chunks", summary)[1]), count)
 
     def test_a_full_disk_stops_it_and_leaves_only_whole_files(self):
         files = {f"{i}": sample_noise(6 * CHUNK, i) for i in range(6)}
@@ -120,7 +120,7 @@ class Damage(Case):
         self.sound = {"a": sample_text(CHUNK, 1), "z/z": sample_text(CHUNK, 2)}
         source = write_tree(self.dir / "src", {"hurt": self.noise})
         os.link(source / "hurt", source / "twin")
-        self.make_store(self.sound)
+        self.make_store(self.sound, "-o", "parity=0")
         self.damage(self.noise[CHUNK + 100 :][:32])
 
     def test_damaged_files_are_named_and_the_rest_is_restored(self):

@@ -91,7 +91,7 @@ class Cat(Case):
 
     def test_stops_before_damage_and_goes_on_to_the_next_file(self):
         noise = sample_noise(MIB)
-        self.make_store({"noise": noise, "sound": sample_text(2 * CHUNK)})
+        self.make_store({"noise": noise, "sound": sample_text(2 * CHUNK)}, "-o", "parity=0")
         self.damage(noise[600 * KIB :][:32])
         done = self.bwtfs("cat", "store", "noise", "sound", status=1)
         at = int(re.search(rb"noise: cannot read from byte (\d+)", done.stderr)[1])
@@ -181,7 +181,7 @@ class Inspect(Case):
 
     def test_a_damaged_chunk_is_named_with_its_files(self):
         noise = sample_noise(CHUNK)
-        self.make_store({"noise": noise})
+        self.make_store({"noise": noise}, "-o", "parity=0")
         self.damage(noise[100:132])
         self.assertEqual(self.json("inspect", "store", status=1)["damaged_chunks"], 1)
         chunk = self.json("inspect", "store", "noise", status=1)["chunks"][0]

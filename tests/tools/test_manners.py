@@ -27,6 +27,16 @@ class Manners(Case):
             ("info", "a", "b"): "unexpected operand 'b'",
             ("inspect", "store", "f", "--chunk", "1"): "not both",
             ("compact", "store", "--level", "9"): "fast, default, max",
+            ("import", "s", "d", "-o", "parity=51%"): "between 0% and 50%",
+            ("import", "s", "d", "-o", "parity=%"): "between 0% and 50%",
+            ("import", "s", "d", "-o", "patches=maybe"): "not one of on, off",
+            ("import", "s", "d", "-o", "grace=5 minutes"): "not a time",
+            ("import", "s", "d", "-o", "grace=99999999d"): "too long",
+            ("import", "s", "d", "--delete-excluded"): "needs --mirror",
+            ("snapshot",): "no command",
+            ("snapshot", "lsit", "store"): "did you mean 'list'",
+            ("snapshot", "forget", "store"): "did you mean 'prune'",
+            ("snapshot", "delete", "store"): "missing operand",
             (): "no command",
         }
         for args, hint in mistakes.items():
@@ -46,7 +56,7 @@ class Manners(Case):
 
     def test_what_is_not_a_store_is_named_and_left_alone(self):
         write_tree(self.dir / "plain", {"dir/file": b"x"})
-        for command, *rest in [*READERS, ["compact"], ["extract", "out"]]:
+        for command, *rest in [*READERS, ["compact"], ["extract", "out"], ["sync"]]:
             self.assertRegex(self.complaint(command, "plain", *rest), "plain.*bwtfs import")
             self.assertRegex(self.complaint(command, "gone", *rest), "gone.*No such file")
         self.assertEqual(os.listdir(self.dir), ["plain"])

@@ -36,12 +36,18 @@ def fields(value, prefix=""):
 
 
 class Documented(Case):
+    def listed(self, *words):
+        """The commands that a --help lists."""
+        text = self.bwtfs(*words, "--help").stdout.decode().partition("Commands:\n")[2]
+        return [line.split()[0] for line in text.split("\n\n")[0].splitlines()]
+
     def helps(self):
-        """The --help of each command."""
-        listed = self.bwtfs("--help").stdout.decode().split("Commands:\n")[1].split("\n\n")[0]
-        names = [line.split()[0] for line in listed.splitlines()]
-        self.assertIn("import", names)
-        return {name: self.bwtfs(name, "--help").stdout.decode() for name in names}
+        """The --help of each command, by its one or two words."""
+        names = []
+        for name in self.listed():
+            names += [f"{name} {word}" for word in self.listed(name)] or [name]
+        self.assertLessEqual({"import", "snapshot list"}, set(names))
+        return {name: self.bwtfs(*name.split(), "--help").stdout.decode() for name in names}
 
     @staticmethod
     def options(text):
@@ -59,7 +65,7 @@ class Manual(Documented):
         for name, text in self.helps().items():
             self.assertRegex(text, rf"(?s)Example:\n.*bwtfs {name} ")
             self.assertLessEqual(max(map(len, text.splitlines())), 80, name)
-            self.assertEqual(self.bwtfs("help", name).stdout.decode(), text)
+            self.assertEqual(self.bwtfs("help", *name.split()).stdout.decode(), text)
 
     def test_the_man_page_has_exactly_the_commands_and_options(self):
         page = sections("bwtfs.1.scd")
@@ -70,7 +76,7 @@ class Manual(Documented):
             lines = re.findall(r"(?m)^\*-.*(?=\n\t)", page[heading])
             self.assertEqual([re.sub("[*_]", "", line) for line in lines], self.options(text))
         settings = re.findall(r"(?m)^\*([a-z_]+=?)\*.*\n\t", page["SETTINGS"] + page["MOUNT OPTIONS"])
-        self.assertEqual(settings, re.findall(r"(?m)^  ([a-z_]+=?)[A-Z]*  ", helps["mount"]))
+        self.assertEqual(settings, re.findall(r"(?m)^  ([a-z_]+=?)\S*  ", helps["mount"]))
 
     def test_the_man_page_compiles(self):
         self.require_program("scdoc")
@@ -94,7 +100,9 @@ class Json(Case):
         source = write_tree(self.dir / "src", {"text": sample_text(CHUNK)})
         (source / "link").symlink_to("text")
         os.mknod(source / "device", stat.S_IFCHR, os.makedev(1, 3))
-        self.make_store({})
+        self.make_store({}, "--snapshot=one")
+        write_tree(source, {"text": sample_text(CHUNK) + b"and more " * 200})
+        self.make_store({}, "--mirror")
         chunk = str(self.json("inspect", "store", "text")["chunks"][0]["id"])
         commands = {
             "ls": ["ls", "store"],
@@ -103,6 +111,13 @@ class Json(Case):
             "inspect STORE PATH": ["inspect", "store", "text"],
             "inspect STORE --chunk ID": ["inspect", "store", "--chunk", chunk],
             "analyze": ["analyze", "src"],
+            "set": ["set", "--store", "store", "text"],
+            "scrub": ["scrub", "store"],
+            "snapshot create": ["snapshot", "create", "store"],
+            "snapshot list": ["snapshot", "list", "store"],
+            "snapshot diff": ["snapshot", "diff", "store", "one"],
+            "snapshot restore": ["snapshot", "restore", "store", "one"],
+            "snapshot prune": ["snapshot", "prune", "store", "--keep-last=1"],
         }
         for heading, args in commands.items():
             with self.subTest(heading):
@@ -114,7 +129,7 @@ class Json(Case):
 
     def test_the_fields_of_fsck_are_those_documented(self):
         noise = sample_noise(CHUNK)
-        self.make_store({"noise": noise})
+        self.make_store({"noise": noise}, "-o", "parity=0")
         self.damage(noise[100:132])
         runs = [self.bwtfs("fsck", "--json", "store", *more, status=None) for more in ([], ["--repair"])]
         self.assert_documented("fsck", *(json.loads(run.stdout) for run in runs))
@@ -131,7 +146,8 @@ class Completion(Documented):
 
     def test_offers_every_command_and_option(self):
         helps = self.helps()
-        self.assertEqual(self.complete(""), [*helps, "help", "--help", "--version"])
+        self.assertEqual(self.complete(""), [*self.listed(), "help", "--help", "--version"])
+        self.assertEqual(self.complete("snapshot "), [*self.listed("snapshot"), "--help"])
         self.assertEqual(self.complete("help com"), ["compact", "compress"])
         for name, text in helps.items():
             longs = [re.search("--[a-z-]+", option)[0] for option in self.options(text)]
@@ -145,6 +161,15 @@ class Completion(Documented):
         self.assertEqual(self.complete("mount -o ro,ch"), ["ro,chunk_size="])
         self.assertEqual(self.complete("mount -o threads=2,lev"), ["2,level="])
         self.assertEqual(self.complete("import --options=level=f"), ["fast"])
+        self.assertEqual(self.complete("set mnt/file pa"), ["patches="])
+        self.assertEqual(self.complete("set mnt/file patches=o"), ["on", "off"])
+
+    def test_offers_the_names_of_snapshots(self):
+        self.make_store({}, "--snapshot=monday")
+        for line in ("snapshot delete store a ", "snapshot diff store ", "snapshot diff store a m",
+                     "snapshot restore store ", "ls store --snapshot "):
+            self.assertEqual(self.complete(line), ["monday"], line)
+        self.assertEqual(self.complete("snapshot create store "), [])
 
     def test_offers_paths_on_disk_and_in_a_store_as_plain_text(self):
         self.make_store({"dir/a b": b"", "dir/$(touch ran)": b"", "file": b""})

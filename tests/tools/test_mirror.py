@@ -156,6 +156,26 @@ class MirrorIntoMount(Mirror):
         self.bwtfs("import", "mnt", "src")
         self.assert_equal_to_source()
 
+    def test_what_chattr_protects_is_named_and_left(self):
+        self.require_root()
+        self.require_program("chattr")
+        old = dict.fromkeys(["same", "edited", "gone", "log/edited", "plain"], b"old")
+        write_tree(self.src, old)
+        self.mirror()
+        self.run_program("chattr", "+i", "mnt/same", "mnt/edited", "mnt/gone")
+        self.run_program("chattr", "+a", "mnt/log")
+        self.assertEqual(self.mirror()[0], "0 added, 0 changed, 0 removed")
+        (self.src / "gone").unlink()
+        write_tree(self.src, dict.fromkeys(["edited", "log/edited", "plain"], b"new one"))
+        errors = [self.complaint("import", "--mirror", "store", "src")]
+        self.bwtfs("unmount", "mnt")
+        errors.append(self.complaint("import", "--mirror", "store", "src"))
+        self.bwtfs("mount", "store", "mnt")
+        for text in errors:
+            self.assertRegex(text, "(?s)src/edited: .*immutable.*src/log/edited: .*/gone: not removed")
+        found = {name: facts.get("content") for name, facts in snapshot(self.mnt).items()}
+        self.assertEqual(found, {**old, "plain": b"new one", "log": None})
+
     def test_refuses_a_source_inside_the_mount(self):
         write_tree(self.mnt, {"sub/file": b"x", "precious": b"y"})
         self.assertIn("a part of", self.complaint("import", "--mirror", "store", "mnt/sub"))
@@ -203,6 +223,11 @@ class Rules(Case):
         self.assertEqual(errors.count(b"Permission denied"), 3)
         self.assertEqual(self.bwtfs("cat", "store", *kept).stdout, b"".join(kept.values()))
         self.assertNotIn("gone", self.lines("ls", "store"))
+
+    def test_a_source_may_have_the_name_under_which_snapshots_show(self):
+        self.make_store({}, "--snapshot=one")
+        self.make_store({".bwtfs/real": b"x"}, "--mirror")
+        self.assertEqual(self.lines("ls", "-R", "store"), ["/.bwtfs", "/.bwtfs/real"])
 
     def test_a_missing_source_removes_nothing(self):
         self.make_store({"file": b"x"})

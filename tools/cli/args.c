@@ -142,6 +142,13 @@ void args_free(struct args *args)
     LIST_FREE(&args->given);
 }
 
+const char *command_word(const struct command *command)
+{
+    const char *space = strrchr(command->name, ' ');
+
+    return space ? space + 1 : command->name;
+}
+
 const char *const *args_paths(const struct args *args, size_t first)
 {
     static const char *const root[] = {"/", NULL};

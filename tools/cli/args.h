@@ -34,6 +34,10 @@ struct command {
     size_t min_operands, max_operands;
     bool exits_like_fsck;
     int (*run)(const struct args *args); /* returns the exit code; see exit.h */
+
+    /* In place of `run`: commands named by a second word, such as "snapshot list". Ends with NULL.
+     */
+    const struct command *const *subcommands;
 };
 
 struct args {
@@ -54,6 +58,9 @@ enum args_outcome {
 enum args_outcome args_parse(struct args *args, const struct command *command, int argc,
                              char **argv);
 void args_free(struct args *args);
+
+/* The word that selects a command: the last of its name. */
+const char *command_word(const struct command *command);
 
 /* The operands from `first` on, ending with NULL; if there are none, the root of a store. */
 const char *const *args_paths(const struct args *args, size_t first);

@@ -33,12 +33,18 @@ static void print_option(const struct command_option *option)
     print_indented(option->help, OPTION_COLUMN, fits ? used : 0);
 }
 
-void help_overview(const struct command *const *commands, size_t count)
+static void print_commands(const struct command *const *commands)
+{
+    output("\nCommands:\n");
+    for (; *commands; commands++)
+        output("  %-12s%s\n", command_word(*commands), (*commands)->summary);
+}
+
+void help_overview(const struct command *const *commands)
 {
     output("Usage: bwtfs COMMAND [OPTION...] [OPERAND...]\n\n"
-           "A writable directory that is as small as a solid archive.\n\nCommands:\n");
-    for (size_t i = 0; i < count; i++)
-        output("  %-12s%s\n", commands[i]->name, commands[i]->summary);
+           "A writable directory that is as small as a solid archive.\n");
+    print_commands(commands);
     output("\nExample:\n"
            "  bwtfs mount store mnt && cp -a project mnt/ && bwtfs unmount mnt\n\n"
            "'bwtfs COMMAND --help' describes a command; 'bwtfs --version' gives the version.\n");
@@ -52,6 +58,8 @@ void help_command(const struct command *command)
            command->usage, command->summary);
     if (command->details)
         output("\n%s\n", command->details);
+    if (command->subcommands)
+        print_commands(command->subcommands);
     output("\nOptions:\n");
     for (const struct command_option *option = command->options; option && option->name; option++) {
         print_option(option);

@@ -4,7 +4,8 @@
 
 #include "tools/cli/args.h"
 
-void help_overview(const struct command *const *commands, size_t count);
+/* `commands` ends with NULL. */
+void help_overview(const struct command *const *commands);
 void help_command(const struct command *command);
 void help_version(void);
 

@@ -1,12 +1,13 @@
 /* Opens and closes stores on behalf of commands. */
 #include "tools/cli/open.h"
 
-#include "fs/mount/table.h"
+#include "fs/mount/control.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <syslog.h>
 #include <time.h>
 
@@ -79,20 +80,56 @@ void open_default_options(struct store_options *options)
     options->log = log_to_terminal;
 }
 
-struct store *open_for_reading(const char *path)
+/* An error also comes back to the command, which knows the path; that a read was healed does not.
+ */
+static void log_warnings(void *context, int priority, const char *message)
 {
+    if (priority == LOG_WARNING)
+        log_to_terminal(context, priority, message);
+}
+
+/* A mount of a snapshot stands for that snapshot. */
+static int open_mounted(const struct mount_entry *mount, struct store_options options,
+                        struct store **store)
+{
+    char shown[STORE_NAME_MAX + 1];
+
+    if (!options.snapshot && mount->read_only && control_shown_snapshot(mount->dir, shown) == 0 &&
+        *shown)
+        options.snapshot = shown;
+    return open_store(mount->store, &options, store);
+}
+
+struct store *open_for_reading_at(const struct args *args, char opened[PATH_MAX])
+{
+    const char *path = args->operands[0];
     struct store_options options;
+    struct mount_entry mount;
     struct store *store = NULL;
 
-    /* No log: all that can go wrong comes back to the command, which also knows the path. */
     store_default_options(&options);
-    options.read_only = true;
+    options.read_only = options.beside_writer = true;
+    options.snapshot = args_value(args, "snapshot");
+    options.log = log_warnings;
 
+    /* The path itself comes first, since a store may be kept at the root of a mounted one. */
     int result = open_store(path, &options, &store);
 
+    if ((result == -EMEDIUMTYPE || result == -ENOTCONN) && mount_find_dir(path, &mount) > 0) {
+        path = mount.store;
+        result = open_mounted(&mount, options, &store);
+    }
+    (void)snprintf(opened, PATH_MAX, "%s", path);
     if (result < 0)
         report_failure(path, result);
     return result < 0 ? NULL : store;
+}
+
+struct store *open_for_reading(const struct args *args)
+{
+    char opened[PATH_MAX];
+
+    return open_for_reading_at(args, opened);
 }
 
 bool measure_store(const char *path, struct store_info *info)

@@ -3,6 +3,9 @@
 #define CLI_OPEN_H
 
 #include "fs/store/store.h"
+#include "tools/cli/args.h"
+
+#include <limits.h>
 
 /*
  * Calls `attempt`, which returns as store_open does, until the store at `path` is free or is known
@@ -15,11 +18,26 @@ int open_patiently(const char *path, int (*attempt)(void *context), void *contex
 /* store_open by way of open_patiently. */
 int open_store(const char *path, const struct store_options *options, struct store **store);
 
-/* The default options, with the store's warnings going to standard error. */
+/* The default options, with the store's notices and warnings going to standard error. */
 void open_default_options(struct store_options *options);
 
-/* Opens read-only. Reports a failure and returns NULL. */
-struct store *open_for_reading(const char *path);
+/* The row of a command's options that open_for_reading heeds, and a line for its help. */
+#define SNAPSHOT_OPTION                                                                            \
+    {                                                                                              \
+        "snapshot", 0, "NAME", "read this snapshot, not the tree as it is now"                     \
+    }
+#define READING_HELP                                                                               \
+    "STORE may be mounted, and may be given as its mount point or segments directory."
+
+/*
+ * Opens the first operand read-only: a store, mounted or not, its segments directory, or its mount
+ * point. The store's own files are read with this user's rights. Reports a failure and returns
+ * NULL.
+ */
+struct store *open_for_reading(const struct args *args);
+
+/* The same, and tells which directory it has opened. */
+struct store *open_for_reading_at(const struct args *args, char opened[PATH_MAX]);
 
 /* The figures of a store that was just closed. False, quietly, if someone else has taken it. */
 bool measure_store(const char *path, struct store_info *info);

@@ -2,6 +2,7 @@
 #include "tools/cli/settings.h"
 
 #include "codec/stage.h"
+#include "tools/cli/memory.h"
 #include "tools/cli/units.h"
 
 #include <errno.h>
@@ -49,6 +50,44 @@ static int set_chunk_size(struct store_options *options, const char *value)
     return result;
 }
 
+static int parse_switch(const char *text, bool *on)
+{
+    static const char *const words[] = {"on", "off", NULL};
+    size_t index = 0;
+    int result = parse_choice(text, words, &index);
+
+    *on = index == 0;
+    return result;
+}
+
+static int set_patches(struct store_options *options, const char *value)
+{
+    return parse_switch(value, &options->patches);
+}
+
+static int set_verify(struct store_options *options, const char *value)
+{
+    return parse_switch(value, &options->verify);
+}
+
+static int set_parity(struct store_options *options, const char *value)
+{
+    char *number = xprintf("%.*s", (int)strlen(value) - (value[strlen(value) - 1] == '%'), value);
+    uint64_t parity = options->parity;
+    int result = parse_number(number, 0, STORE_PARITY_MAX, &parity);
+
+    free(number);
+    options->parity = (unsigned)parity;
+    return result < 0 ? fail(EINVAL, "'%s' is not a whole percentage between 0%% and %u%%", value,
+                             STORE_PARITY_MAX)
+                      : 0;
+}
+
+static int set_grace(struct store_options *options, const char *value)
+{
+    return parse_duration(value, &options->grace);
+}
+
 static int set_cache_size(struct store_options *options, const char *value)
 {
     return parse_size(value, BUFFER_MIN, BUFFER_MAX, &options->cache_size);
@@ -78,14 +117,12 @@ static const struct setting {
     const char *name;
     int (*set)(struct store_options *options, const char *value);
 } settings[] = {
-    {"level", set_level},
-    {"recipe", set_recipe},
-    {"chunk_size", set_chunk_size},
-    {"cache_size", set_cache_size},
-    {"backlog_size", set_backlog_size},
-    {"threads", set_threads},
-    {"segments", set_segments},
-    {NULL, NULL},
+    {"level", set_level},           {"recipe", set_recipe},
+    {"chunk_size", set_chunk_size}, {"patches", set_patches},
+    {"parity", set_parity},         {"verify", set_verify},
+    {"cache_size", set_cache_size}, {"backlog_size", set_backlog_size},
+    {"threads", set_threads},       {"segments", set_segments},
+    {"grace", set_grace},           {NULL, NULL},
 };
 
 static bool spells(const char *text, size_t length, const char *name)

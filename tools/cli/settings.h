@@ -10,10 +10,14 @@
     "  level=LEVEL        fast, default or max\n"                                                  \
     "  recipe=LIST        stages in place of a level, such as bwt,mtf,huffman\n"                   \
     "  chunk_size=SIZE    64K to 16M (default 1M); larger packs tighter, seeks slower\n"           \
+    "  patches=on|off     store similar data as differences (default on)\n"                        \
+    "  parity=N%          extra data that heals damage: 0 to 50% (default 1%)\n"                   \
+    "  verify=on|off      decode and compare each new chunk (default on)\n"                        \
     "  cache_size=SIZE    memory for decoded chunks\n"                                             \
     "  backlog_size=SIZE  data not yet packed at which writers wait\n"                             \
     "  threads=N          threads that pack (default: one for each core)\n"                        \
-    "  segments=DIR       where sealed segments go (default: inside the store)"
+    "  segments=DIR       where sealed segments go (default: inside the store)\n"                  \
+    "  grace=TIME         how long spent files stay in that DIR, for its readers"
 
 /*
  * Cuts the next item out of a comma-separated list, in place, and advances `*list`; NULL at the

@@ -1,4 +1,4 @@
-/* The STORE|DIR operand of a command that works on a store whether it is mounted or not. */
+/* The TARGET operand of a command that works on a store whether it is mounted or not. */
 #ifndef CLI_TARGET_H
 #define CLI_TARGET_H
 
@@ -10,8 +10,12 @@ struct target {
     struct mount_entry mount; /* `store` is always set, the rest only if it is mounted */
 };
 
-/* `path` is a store, a mount point, or anything under one. Reports a failure and returns false. */
+/* `path` is a store, a mount point, or anything under one. Errors are as in fail.h. */
+int target_try_open(struct target *target, const char *path, const struct store_options *options);
+
+/* The same, but these report a failure and return false. The second keeps the store's settings. */
 bool target_open(struct target *target, const char *path, const struct store_options *options);
+bool target_open_for_writing(struct target *target, const char *path);
 
 /* Whether `path` is a mount point or a store that is mounted. If so, fills in `target`. */
 bool target_find_mount(struct target *target, const char *path);
@@ -23,5 +27,8 @@ int target_close(const struct target *target, const char *path, int status);
 int target_info(const struct target *target, struct store_info *info);
 int target_sync(const struct target *target);
 int target_pack(const struct target *target);
+
+/* A store_progress_fn that feeds the progress line, and stops the work once interrupted(). */
+bool target_progress(void *context, uint64_t done, uint64_t total);
 
 #endif

@@ -84,6 +84,22 @@ int parse_number(const char *text, uint64_t min, uint64_t max, uint64_t *number)
     return 0;
 }
 
+int parse_duration(const char *text, uint32_t *seconds)
+{
+    static const char letters[] = "smhd";
+    static const uint32_t units[] = {1, 60, 60 * 60, 24 * 60 * 60};
+    uint64_t value = 0;
+    const char *rest = read_digits(text, &value);
+    const char *letter = rest && *rest ? strchr(letters, *rest++) : letters;
+
+    if (!rest || !letter || *rest)
+        return fail(EINVAL, "'%s' is not a time such as 90s, 15m, 12h or 2d", text);
+    if (value > UINT32_MAX / units[letter - letters])
+        return fail(EINVAL, "'%s' is too long a time", text);
+    *seconds = (uint32_t)value * units[letter - letters];
+    return 0;
+}
+
 int parse_choice(const char *text, const char *const *choices, size_t *index)
 {
     for (size_t i = 0; choices[i]; i++) {
@@ -154,6 +170,17 @@ struct figure format_duration(uint64_t seconds)
     else
         (void)snprintf(figure.text, sizeof figure.text, "%" PRIu64 ":%02u:%02u", seconds / 3600,
                        minute, second);
+    return figure;
+}
+
+struct figure format_time(int64_t time, bool with_seconds)
+{
+    struct figure figure;
+    struct tm local;
+
+    if (!localtime_r(&(time_t){time}, &local) ||
+        !strftime(figure.text, sizeof figure.text, with_seconds ? "%F %T" : "%F %R", &local))
+        (void)snprintf(figure.text, sizeof figure.text, "@%" PRId64, time);
     return figure;
 }
 

@@ -140,7 +140,7 @@ static int run(const struct args *args)
         !args_size(args, "length", 0, STORE_FILE_MAX, &length))
         return STATUS_USAGE;
 
-    struct store *store = open_for_reading(args->operands[0]);
+    struct store *store = open_for_reading(args);
     bool shows_progress = output_is_file();
 
     if (!store)
@@ -167,12 +167,13 @@ const struct command cmd_cat = {
     .usage = "STORE PATH...",
     .summary = "Write files from a store to standard output",
     .details = "Symbolic links are followed while they stay inside the store. A file's output\n"
-               "stops before any damage.",
+               "stops before any damage.\n\n" READING_HELP,
     .example = "bwtfs cat store logs/app.log --offset 1G --length 4k",
     .options =
         (const struct command_option[]){
             {"offset", 0, "SIZE", "start this far into each file"},
             {"length", 0, "SIZE", "write at most this much of each file"},
+            SNAPSHOT_OPTION,
             {0},
         },
     .min_operands = 2,

@@ -13,19 +13,12 @@
 
 #include <errno.h>
 
-static bool go_on(void *context, uint64_t done, uint64_t total)
-{
-    (void)context;
-    progress_update(done, total);
-    return !interrupted();
-}
-
 static int compact(const struct target *target, const bwc_recipe *recipe)
 {
     progress_begin(recipe ? "recompressing" : "compacting");
 
-    int result = target->store ? store_compact(target->store, recipe, go_on, NULL)
-                               : control_compact(target->mount.dir, recipe, go_on, NULL);
+    int result = target->store ? store_compact(target->store, recipe, target_progress, NULL)
+                               : control_compact(target->mount.dir, recipe, target_progress, NULL);
 
     progress_end();
     if (result == -EINTR)
@@ -39,7 +32,6 @@ static int run(const struct args *args)
 {
     const char *path = args->operands[0];
     const char *level = args_value(args, "level");
-    struct store_options options;
     struct store_info before;
     struct store_info after;
     struct target target;
@@ -47,10 +39,8 @@ static int run(const struct args *args)
 
     if (level && parse_level(level, &recipe) < 0)
         return report_usage("--level: %s", fail_cause(-EINVAL));
-    open_default_options(&options);
-    options.keep_settings = true;
     interrupt_catch();
-    if (!target_open(&target, path, &options))
+    if (!target_open_for_writing(&target, path))
         return STATUS_FAILED;
 
     int result = target_info(&target, &before);
@@ -74,9 +64,11 @@ static int run(const struct args *args)
 
 const struct command cmd_compact = {
     .name = "compact",
-    .usage = "STORE|DIR",
+    .usage = "TARGET",
     .summary = "Reclaim dead space, merge fragments, and recompress if asked",
-    .details = "A mounted store stays in use meanwhile. Ctrl-C stops it and keeps what is done.\n"
+    .details = "TARGET is a store or a mount point. A mount stays in use meanwhile. Ctrl-C stops\n"
+               "the work and keeps what is done. Old data also takes on the settings that\n"
+               "'bwtfs set' has given its files.\n"
                "--level does not change the level at which new data is written.",
     .example = "bwtfs compact mnt\nbwtfs compact --level max store",
     .options =

@@ -24,8 +24,7 @@ enum sort_key {
 };
 
 struct usage {
-    uint64_t size, files;
-    double stored;
+    uint64_t size, files, stored;
 };
 
 struct row {
@@ -38,7 +37,6 @@ struct du {
     struct store *store;
     bool all;
     uint64_t max_depth;
-    struct map rates;
     struct LIST_OF(struct usage) totals; /* of each directory that the walk is in, by depth */
     struct LIST_OF(struct row) rows;
     int status;
@@ -76,7 +74,7 @@ static void measure(struct du *du, const char *path)
             conclude(du, item, (struct usage){0});
         } else if (st->st_nlink == 1 || !xmap_mark(&links, st->st_ino)) {
             struct usage usage = {.size = (uint64_t)st->st_size, .files = 1};
-            int result = stored_share(du->store, &du->rates, st, &usage.stored);
+            int result = stored_share(du->store, st, &usage.stored);
 
             if (result < 0)
                 du->status = report_failure(item->path, result);
@@ -94,9 +92,9 @@ static double sort_value(const struct usage *usage, size_t key)
     case SORT_SIZE:
         return (double)usage->size;
     case SORT_STORED:
-        return usage->stored;
+        return (double)usage->stored;
     case SORT_RATIO:
-        return usage->stored > 0 ? (double)usage->size / usage->stored : 0;
+        return usage->stored > 0 ? (double)usage->size / (double)usage->stored : 0;
     case SORT_FILES:
         return (double)usage->files;
     default:
@@ -116,7 +114,7 @@ static int compare_rows(const void *left, const void *right, void *key)
 
 static json_t *describe(const struct row *row)
 {
-    uint64_t stored = share_rounded(row->usage.stored);
+    uint64_t stored = row->usage.stored;
     json_t *entry = jout_object();
 
     jout_set_text(entry, "path", row->path);
@@ -132,7 +130,7 @@ static json_t *describe(const struct row *row)
 
 static void print_row(const struct row *row, bool human)
 {
-    uint64_t stored = share_rounded(row->usage.stored);
+    uint64_t stored = row->usage.stored;
 
     output(COLUMNS, format_bytes(row->usage.size, human).text, format_bytes(stored, human).text,
            format_ratio(row->usage.size, stored).text, format_bytes(row->usage.files, false).text);
@@ -175,7 +173,7 @@ static int run(const struct args *args)
     if (!args_choice(args, "sort", keys, &key) ||
         !args_number(args, "max-depth", 0, UINT32_MAX, &du.max_depth))
         return STATUS_USAGE;
-    du.store = open_for_reading(args->operands[0]);
+    du.store = open_for_reading(args);
     if (!du.store)
         return STATUS_FAILED;
     for (const char *const *path = args_paths(args, 1); *path; path++)
@@ -190,7 +188,6 @@ static int run(const struct args *args)
         free(du.rows.items[i].path);
     LIST_FREE(&du.rows);
     LIST_FREE(&du.totals);
-    map_clear(&du.rates);
     return du.status;
 }
 
@@ -199,7 +196,8 @@ const struct command cmd_du = {
     .usage = "STORE [PATH...]",
     .summary = "Show what each directory takes in a store",
     .details = "A chunk's stored bytes are divided among the files that use it, by length. Hard\n"
-               "links count once. The index and dead space are not included; see 'bwtfs info'.",
+               "links count once. The index and dead space are not included; see 'bwtfs "
+               "info'.\n\n" READING_HELP,
     .example = "bwtfs du --sort stored --max-depth 2 store",
     .options =
         (const struct command_option[]){
@@ -211,6 +209,7 @@ const struct command cmd_du = {
             {"reverse", 'r', NULL, "reverse the order"},
             {"bytes", 'b', NULL, "show sizes in bytes"},
             {"human-readable", 'h', NULL, "show sizes in KiB, MiB and so on (default)"},
+            SNAPSHOT_OPTION,
             JSON_OPTION,
             {0},
         },

@@ -70,12 +70,12 @@ static void extract(struct job *job, const struct selection *selection, const ch
     for (size_t i = 0; i < job->nodes.count; i++)
         free(job->nodes.items[i].name);
     LIST_FREE(&job->nodes);
-    LIST_FREE(&job->pieces);
+    LIST_FREE(&job->spans);
 }
 
 static int run(const struct args *args)
 {
-    const char *path = args->operands[0];
+    char path[PATH_MAX];
     struct job job = {
         .dest = args->operands[1],
         .overwrite = args_flag(args, "overwrite"),
@@ -86,7 +86,7 @@ static int run(const struct args *args)
 
     walk_allow_depth();
     interrupt_catch();
-    job.store = open_for_reading(path);
+    job.store = open_for_reading_at(args, path);
     if (!job.store)
         return STATUS_FAILED;
 
@@ -104,7 +104,7 @@ const struct command cmd_extract = {
     .summary = "Copy the contents of a store, or some paths, into a directory",
     .details = "Makes DEST if needed; each PATH goes to DEST/PATH. Nothing outside DEST is\n"
                "written, and no symlink under it is followed. Whatever cannot be restored is\n"
-               "named, and the rest is restored all the same.",
+               "named, and the rest is restored all the same.\n\n" READING_HELP,
     .example = "bwtfs extract store out\nbwtfs extract --overwrite store . src/main.c docs",
     .options =
         (const struct command_option[]){
@@ -112,6 +112,7 @@ const struct command cmd_extract = {
             {"keep-damaged", 0, NULL, "restore damaged files too, with zeros for what is lost"},
             {"no-owners", 0, NULL, "do not restore owners, nor setuid and setgid on files"},
             {"no-xattrs", 0, NULL, "do not restore extended attributes and ACLs"},
+            SNAPSHOT_OPTION,
             {0},
         },
     .min_operands = 2,

@@ -11,6 +11,7 @@
 #include "tools/cli/units.h"
 #include "tools/commands.h"
 #include "tools/import/meter.h"
+#include "tools/snapshot/snapshots.h"
 #include "tools/tree/path.h"
 #include "tools/tree/walk.h"
 
@@ -19,7 +20,24 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int copy_and_pack(struct import_job *job, const struct target *target)
+/* One that lacks what could not be read is still better than none; half an import is not. */
+static int take_snapshot(const struct import_job *job, const struct target *target,
+                         const char *name, struct store_snapshot *made)
+{
+    if (job_must_stop(job)) {
+        report("no snapshot was taken");
+        return 0;
+    }
+    int result = snapshots_create(target, name, made);
+
+    if (result == 0 && job->failed)
+        report("the snapshot differs from %s in what is named above", job->source);
+    return result;
+}
+
+/* `snapshot` may be NULL; `made` keeps an empty name unless one is taken. */
+static int copy_and_pack(struct import_job *job, const struct target *target, const char *snapshot,
+                         struct store_snapshot *made)
 {
     struct meter *meter = meter_start(&job->mover, job->source);
 
@@ -29,28 +47,39 @@ static int copy_and_pack(struct import_job *job, const struct target *target)
 
     int result = target_sync(target);
 
+    if (result == 0 && snapshot)
+        result = take_snapshot(job, target, snapshot, made);
+
     /* A daemon goes on packing by itself. */
     if (result == 0 && (target->store || !interrupted())) {
         meter_note_synced(meter);
         result = target_pack(target);
+        /* Whoever may write in another user's mount may not hurry its packer, and need not. */
+        if (result == -EPERM && !target->store)
+            result = 0;
     }
     meter_stop(meter);
-    /* Whoever may write in another user's mount may not hurry its packer, and need not. */
-    return result == -EPERM && !target->store ? 0 : result;
+    return result;
 }
 
-static int import(struct import_job *job, const struct target *target, const char *path)
+static int import(struct import_job *job, const struct target *target, const struct args *args)
 {
+    const char *path = args->operands[0];
+    const char *snapshot = args_value(args, "snapshot");
+    struct store_snapshot made = {0};
     bool mounted = *target->mount.dir != '\0';
-    int result = 0;
+    int result =
+        snapshot && (mounted || target->store) ? snapshots_check_unused(target, snapshot) : 0;
 
+    if (result < 0)
+        return report_failure(path, result);
     job->sink = mounted ? (struct sink){&sink_mount_calls, .mount_dir = target->mount.dir}
                         : (struct sink){&sink_store_calls, .store = target->store};
     job->mover.sink = &job->sink;
     if (job->dry_run)
         import_tree(job);
     else
-        result = copy_and_pack(job, target);
+        result = copy_and_pack(job, target, snapshot, &made);
     if (result < 0)
         return report_failure(path, result);
     if ((job->mirror || job->dry_run) && !job_must_stop(job))
@@ -58,6 +87,8 @@ static int import(struct import_job *job, const struct target *target, const cha
                format_count(job->changes[IMPORT_ADDED]).text,
                format_count(job->changes[IMPORT_CHANGED]).text,
                format_count(job->changes[IMPORT_REMOVED]).text);
+    if (*made.name)
+        snapshot_announce(&made);
     return job->failed || job_must_stop(job) ? STATUS_FAILED : STATUS_OK;
 }
 
@@ -195,14 +226,14 @@ static int open_and_import(const struct args *args, struct import_job *job,
     } else {
         target = (struct target){0};
         if (job->dry_run && is_missing_or_empty(path))
-            return import(job, &target, path);
+            return import(job, &target, args);
         result = open_store(path, options, &target.store);
     }
     if (result < 0)
         return report_failure(path, result);
 
     int status =
-        is_apart_from(job->source, &target, path) ? import(job, &target, path) : STATUS_FAILED;
+        is_apart_from(job->source, &target, path) ? import(job, &target, args) : STATUS_FAILED;
 
     status = target_close(&target, path, status);
     if (status == STATUS_OK && !job->dry_run)
@@ -212,6 +243,7 @@ static int open_and_import(const struct args *args, struct import_job *job,
 
 static int read_job(const struct args *args, struct import_job *job)
 {
+    const char *snapshot = args_value(args, "snapshot");
     size_t cursor = 0;
 
     job->source = args->operands[1];
@@ -227,7 +259,10 @@ static int read_job(const struct args *args, struct import_job *job)
     }
     if (job->delete_excluded && !job->mirror)
         return report_usage("--delete-excluded needs --mirror");
-    return STATUS_OK;
+
+    int result = snapshot ? snapshots_check_name(snapshot) : 0;
+
+    return result < 0 ? report_failure(NULL, result) : STATUS_OK;
 }
 
 static int run(const struct args *args)
@@ -239,7 +274,7 @@ static int run(const struct args *args)
 
     open_default_options(&options);
     options.create = !job->dry_run;
-    options.read_only = job->dry_run;
+    options.read_only = options.beside_writer = job->dry_run;
     if (status == STATUS_OK)
         status = read_settings(list, &options);
     if (status == STATUS_OK)
@@ -263,7 +298,7 @@ const struct command cmd_import = {
                "Settings for -o, as for 'bwtfs mount':\n" SETTINGS_HELP,
     .example = "bwtfs import store project\n"
                "bwtfs import -o level=max,chunk_size=4M archive project\n"
-               "bwtfs import --mirror --exclude '*.o' backup project",
+               "bwtfs import --mirror --exclude '*.o' --snapshot monday backup project",
     .options =
         (const struct command_option[]){
             {"options", 'o', "LIST", "settings, separated by commas"},
@@ -281,6 +316,7 @@ const struct command cmd_import = {
              "neither copy nor remove what matches, such as '*.o',\n"
              "cache/ or /build; may be repeated"},
             {"delete-excluded", 0, NULL, "with --mirror, remove what is excluded from the store"},
+            {"snapshot", 0, "NAME", "take a snapshot of this name at the end"},
             {"dry-run", 'n', NULL, "list what would change, and change nothing"},
             {0},
         },

@@ -1,10 +1,10 @@
 /* bwtfs inspect: chooses among the views in inspect/. */
+#include "tools/inspect/inspect.h"
 #include "tools/cli/exit.h"
 #include "tools/cli/json.h"
 #include "tools/cli/open.h"
 #include "tools/cli/report.h"
 #include "tools/commands.h"
-#include "tools/inspect/inspect.h"
 
 static int run(const struct args *args)
 {
@@ -18,7 +18,7 @@ static int run(const struct args *args)
     if (chunk && path)
         return report_usage("give either a PATH or --chunk, not both");
 
-    struct store *store = open_for_reading(args->operands[0]);
+    struct store *store = open_for_reading(args);
 
     if (!store)
         return STATUS_FAILED;
@@ -36,12 +36,14 @@ const struct command cmd_inspect = {
     .usage = "STORE [PATH]",
     .summary = "Show how a store, a file or a chunk is laid out",
     .details = "For a store: its segments, recipes, chunk ratios and dead space. This reads\n"
-               "every chunk, but decodes none. For a PATH: its extents and chunks.",
+               "every chunk, but decodes none. For a PATH: its extents, its patches with their\n"
+               "bases, and its chunks.\n\n" READING_HELP,
     .example = "bwtfs inspect store\nbwtfs inspect store src/main.c\nbwtfs inspect store --chunk 1",
     .options =
         (const struct command_option[]){
             {"chunk", 0, "ID",
              "show a chunk's header, the size after each stage,\nand the files that share it"},
+            SNAPSHOT_OPTION,
             JSON_OPTION,
             {0},
         },

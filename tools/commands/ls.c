@@ -19,7 +19,6 @@ struct ls {
     struct store *store;
     bool json, long_form, recursive, human, directory;
     bool whole_paths;
-    struct map rates;
     struct jout_list list;
     int status;
 };
@@ -53,17 +52,6 @@ static struct figure format_mode(mode_t mode)
     return figure;
 }
 
-static struct figure format_time(time_t time)
-{
-    struct figure figure;
-    struct tm local;
-
-    if (!localtime_r(&time, &local) ||
-        !strftime(figure.text, sizeof figure.text, "%Y-%m-%d %H:%M", &local))
-        (void)snprintf(figure.text, sizeof figure.text, "@%jd", (intmax_t)time);
-    return figure;
-}
-
 static void print_columns(const struct ls *ls, const struct stat *st, uint64_t stored)
 {
     struct figure size = format_bytes((uint64_t)st->st_size, ls->human);
@@ -74,7 +62,7 @@ static void print_columns(const struct ls *ls, const struct stat *st, uint64_t s
     output("%s %3ju %5u %5u %11s %11s %s ", format_mode(st->st_mode).text, (uintmax_t)st->st_nlink,
            st->st_uid, st->st_gid, size.text,
            S_ISREG(st->st_mode) ? format_bytes(stored, ls->human).text : "-",
-           format_time(st->st_mtime).text);
+           format_time(st->st_mtime, false).text);
 }
 
 static void print_line(const struct ls *ls, const struct walk_item *item,
@@ -121,12 +109,10 @@ static void show(struct ls *ls, const struct walk_item *item)
     struct details details = {0};
 
     if (ls->json || ls->long_form) {
-        double share = 0;
         int result = S_ISLNK(item->st.st_mode)
                          ? store_readlink(ls->store, item->st.st_ino, details.target)
-                         : stored_share(ls->store, &ls->rates, &item->st, &share);
+                         : stored_share(ls->store, &item->st, &details.stored);
 
-        details.stored = share_rounded(share);
         if (result < 0)
             ls->status = report_failure(item->path, result);
     }
@@ -189,7 +175,7 @@ static int run(const struct args *args)
     if (!args_choice(args, "sort", keys, &key))
         return STATUS_USAGE;
     ls.whole_paths = ls.recursive || args->operand_count > 2;
-    ls.store = open_for_reading(args->operands[0]);
+    ls.store = open_for_reading(args);
     if (!ls.store)
         return STATUS_FAILED;
     tzset();
@@ -199,7 +185,6 @@ static int run(const struct args *args)
         list(&ls, *path, orders[key]);
     if (ls.json)
         jout_list_end();
-    map_clear(&ls.rates);
     return close_store(ls.store, args->operands[0], ls.status);
 }
 
@@ -207,7 +192,8 @@ const struct command cmd_ls = {
     .name = "ls",
     .usage = "STORE [PATH...]",
     .summary = "List the files in a store",
-    .details = "The columns of -l are mode, links, owner, group, size, stored size and time.",
+    .details = "The columns of -l are mode, links, owner, group, size, stored size and "
+               "time.\n\n" READING_HELP,
     .example = "bwtfs ls -lR store src",
     .options =
         (const struct command_option[]){
@@ -217,6 +203,7 @@ const struct command cmd_ls = {
             {"all", 'a', NULL, "list names that start with a dot (always done)"},
             {"human-readable", 'h', NULL, "show sizes in KiB, MiB and so on"},
             {"sort", 0, "KEY", "name (default), size, time, or none for packing order"},
+            SNAPSHOT_OPTION,
             JSON_OPTION,
             {0},
         },

@@ -1,7 +1,9 @@
 /*
  * One extraction. It first plans: walks the store, makes the directories and notes every extent.
  * Then it writes the extents in the order of their chunks, so that each chunk is decoded once
- * however the files are fragmented. Hard links and the directories' attributes come last.
+ * however the files are fragmented. A patch is read along with the chunk that its chain of bases
+ * starts in: patches are small and stay in the cache, but their bases would not. Hard links and the
+ * directories' attributes come last.
  *
  * Nothing under DEST is reached by a path. Each directory is opened from the one above without
  * following a symlink, and each file is made under a spare name and renamed when it is complete.
@@ -27,15 +29,16 @@ struct node {
     struct stat st;
     enum node_state state;
     bool damaged;
-    size_t original;    /* the node that this is a hard link to, or 0 */
-    size_t pieces_left; /* of a regular file */
+    size_t original;   /* the node that this is a hard link to, or 0 */
+    size_t spans_left; /* of a regular file */
     char spare[SPARE_NAME_SIZE];
 };
 
 /* An extent of a node. */
-struct piece {
+struct span {
     struct store_extent extent;
     size_t node;
+    uint64_t chunk; /* with which it is read; 0 if it is not packed yet */
 };
 
 struct open_dir {
@@ -52,7 +55,7 @@ struct job {
     bool failed;  /* something has been reported */
     bool stopped; /* DEST takes no more */
     struct LIST_OF(struct node) nodes;
-    struct LIST_OF(struct piece) pieces;
+    struct LIST_OF(struct span) spans;
     struct LIST_OF(struct open_dir) chain; /* from DEST down to the directory used last */
 };
 

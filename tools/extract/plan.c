@@ -17,11 +17,24 @@ struct planner {
     struct job *job;
     struct LIST_OF(size_t) dirs; /* the node of each directory that the walk is in, by depth */
     struct map links;            /* the first node of each file that has several names */
+    struct map origins;          /* what chunk_to_read_with has found, by piece */
 };
 
 static int compare_paths(const void *left, const void *right)
 {
     return strcmp(*(char *const *)left, *(char *const *)right);
+}
+
+/* The directory of the snapshots is not listed, so the walk from the root would never reach it. */
+static bool is_in_snapshots(struct store *store, const char *path)
+{
+    char *first = xprintf("%.*s", (int)strcspn(path + 1, "/"), path + 1);
+    struct stat st;
+    bool inside =
+        *first && store_lookup(store, STORE_ROOT, first, &st) == 0 && st.st_ino == STORE_DOT_DIR;
+
+    free(first);
+    return inside;
 }
 
 struct selection *selection_new(struct job *job, const char *const *paths)
@@ -33,6 +46,8 @@ struct selection *selection_new(struct job *job, const char *const *paths)
         struct stat st;
         int result = store_resolve(job->store, path, &st);
 
+        if (result == 0 && is_in_snapshots(job->store, path))
+            result = fail(EINVAL, "to copy out of a snapshot, give --snapshot NAME");
         if (result < 0) {
             report_failure(*paths, result == -ENOENT ? fail(ENOENT, "not in the store") : result);
             job->failed = true;
@@ -79,15 +94,43 @@ static bool leads_to_chosen(const struct selection *selection, const char *path)
     return found;
 }
 
-static int note_extents(struct job *job, size_t index)
+/* The chunk where a patch's chain of bases starts. If that is unknown, reading will say why. */
+static uint64_t chunk_to_read_with(struct planner *planner, const struct store_extent *extent)
 {
+    struct store_piece piece;
+    uint64_t id = extent->piece;
+    uint64_t chunk = extent->chunk;
+
+    if (!extent->patched)
+        return chunk;
+    for (;; id = piece.bases[0]) {
+        const struct map_slot *known = map_find(&planner->origins, id);
+
+        if (known) {
+            chunk = known->number;
+            break;
+        }
+        if (store_piece(planner->job->store, id, &piece) < 0)
+            break;
+        chunk = piece.chunk;
+        if (piece.base_count == 0 || piece.bases[0] >= id)
+            break;
+    }
+    fail_clear();
+    xmap_add(&planner->origins, extent->piece)->number = chunk;
+    return chunk;
+}
+
+static int note_extents(struct planner *planner, size_t index)
+{
+    struct job *job = planner->job;
     struct node *node = &job->nodes.items[index];
     struct extents extents;
 
     extents_of_file(&extents, job->store, node->st.st_ino);
     for (const struct store_extent *extent; (extent = extents_next(&extents));) {
-        XPUSH(&job->pieces, (struct piece){*extent, index});
-        node->pieces_left++;
+        XPUSH(&job->spans, (struct span){*extent, index, chunk_to_read_with(planner, extent)});
+        node->spans_left++;
     }
     return extents.result;
 }
@@ -104,7 +147,7 @@ static int plan_file(struct planner *planner, size_t index)
             return 0;
         *first = index;
     }
-    return S_ISREG(node->st.st_mode) ? note_extents(planner->job, index) : 0;
+    return S_ISREG(node->st.st_mode) ? note_extents(planner, index) : 0;
 }
 
 static struct node *add_node(struct planner *planner, const struct walk_item *item)
@@ -153,5 +196,6 @@ void plan_nodes(struct job *job, const struct selection *selection, bool made_de
     if (!walk_end(walk))
         job->failed = true;
     map_clear(&planner.links);
+    map_clear(&planner.origins);
     LIST_FREE(&planner.dirs);
 }

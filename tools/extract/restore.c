@@ -16,7 +16,7 @@
 #define BLOCK_SIZE ((size_t)1 << 20)
 #define PRIVATE_MODE (S_IRUSR | S_IWUSR)
 
-/* Holds one file open, since the next piece is most often of the same. */
+/* Holds one file open, since the next span is most often of the same. */
 struct writer {
     struct job *job;
     struct node *node; /* or NULL */
@@ -26,7 +26,7 @@ struct writer {
 
 /* Has the chunks that come next decoded on other cores. */
 struct lookahead {
-    size_t next_piece;
+    size_t next_span;
     uint64_t chunks, limit; /* asked for and not yet reached */
 };
 
@@ -148,11 +148,11 @@ static int write_extent(struct writer *writer, struct node *node, const struct s
 
 static int in_chunk_order(const void *left, const void *right)
 {
-    const struct piece *a = left;
-    const struct piece *b = right;
+    const struct span *a = left;
+    const struct span *b = right;
 
-    if (a->extent.chunk != b->extent.chunk)
-        return a->extent.chunk < b->extent.chunk ? -1 : 1;
+    if (a->chunk != b->chunk)
+        return a->chunk < b->chunk ? -1 : 1;
     if (a->node != b->node)
         return a->node < b->node ? -1 : 1;
     return (a->extent.offset > b->extent.offset) - (a->extent.offset < b->extent.offset);
@@ -160,8 +160,7 @@ static int in_chunk_order(const void *left, const void *right)
 
 static bool starts_chunk(const struct job *job, size_t index)
 {
-    return index == 0 ||
-           job->pieces.items[index].extent.chunk != job->pieces.items[index - 1].extent.chunk;
+    return index == 0 || job->spans.items[index].chunk != job->spans.items[index - 1].chunk;
 }
 
 /* No more than the cache holds, or they would be decoded twice. */
@@ -177,11 +176,11 @@ static uint64_t lookahead_limit(struct store *store)
 /* To be called on reaching each chunk. */
 static void look_ahead(const struct job *job, struct lookahead *ahead)
 {
-    for (; ahead->chunks <= ahead->limit && ahead->next_piece < job->pieces.count;
-         ahead->next_piece++) {
-        uint64_t chunk = job->pieces.items[ahead->next_piece].extent.chunk;
+    for (; ahead->chunks <= ahead->limit && ahead->next_span < job->spans.count;
+         ahead->next_span++) {
+        uint64_t chunk = job->spans.items[ahead->next_span].chunk;
 
-        if (!starts_chunk(job, ahead->next_piece))
+        if (!starts_chunk(job, ahead->next_span))
             continue;
         if (chunk)
             store_prefetch(job->store, chunk);
@@ -190,32 +189,32 @@ static void look_ahead(const struct job *job, struct lookahead *ahead)
     ahead->chunks--;
 }
 
-static void write_pieces(struct writer *writer)
+static void write_spans(struct writer *writer)
 {
     struct job *job = writer->job;
     struct lookahead ahead = {.limit = lookahead_limit(job->store)};
     uint64_t total = 0;
     uint64_t done = 0;
 
-    if (job->pieces.count)
-        qsort(job->pieces.items, job->pieces.count, sizeof *job->pieces.items, in_chunk_order);
-    for (size_t i = 0; i < job->pieces.count; i++)
-        total += job->pieces.items[i].extent.length;
-    for (size_t i = 0; i < job->pieces.count && !must_stop(job); i++) {
-        const struct piece *piece = &job->pieces.items[i];
-        struct node *node = &job->nodes.items[piece->node];
+    if (job->spans.count)
+        qsort(job->spans.items, job->spans.count, sizeof *job->spans.items, in_chunk_order);
+    for (size_t i = 0; i < job->spans.count; i++)
+        total += job->spans.items[i].extent.length;
+    for (size_t i = 0; i < job->spans.count && !must_stop(job); i++) {
+        const struct span *span = &job->spans.items[i];
+        struct node *node = &job->nodes.items[span->node];
 
         if (starts_chunk(job, i))
             look_ahead(job, &ahead);
         if (node->state != NODE_FAILED) {
-            int result = write_extent(writer, node, &piece->extent);
+            int result = write_extent(writer, node, &span->extent);
 
-            if (result == 0 && --node->pieces_left == 0)
+            if (result == 0 && --node->spans_left == 0)
                 result = finish_file(writer, node);
             if (result < 0)
                 dest_fail(job, node, result);
         }
-        done += piece->extent.length;
+        done += span->extent.length;
         progress_update(done, total);
     }
 }
@@ -311,7 +310,7 @@ void restore_nodes(struct job *job)
 {
     struct writer writer = {.job = job, .block = xmalloc(BLOCK_SIZE)};
 
-    write_pieces(&writer);
+    write_spans(&writer);
     make_the_rest(&writer);
     close_file(&writer);
     tidy_up(job);

@@ -127,12 +127,15 @@ static int replace(struct import *import, const struct original *original, const
     bool was_directory = S_ISDIR(old->st.st_mode);
     char spare[SPARE_NAME_SIZE];
 
+    /* Asked first, since an append-only directory would not give the spare name back. */
+    int result = job_check_protection(import->job, parent_of(import, original), old);
+
+    if (result < 0)
+        return result;
     if (import->job->dry_run)
         return was_directory ? clear_directory(import, original, old) : 0;
     path_spare_name(spare);
-
-    int result = create(import, original, spare, copy);
-
+    result = create(import, original, spare, copy);
     if (result < 0)
         return result;
     if (was_directory && (result = clear_directory(import, original, old)) == 0)
@@ -151,8 +154,10 @@ static int update_attributes(struct import *import, const struct original *origi
     if (original_has_attributes_of(job, original, copy))
         return 0;
 
-    int result = job->dry_run ? 0 : original_give_attributes(job, original, copy);
+    int result = job_check_protection(job, NULL, copy);
 
+    if (result == 0 && !job->dry_run)
+        result = original_give_attributes(job, original, copy);
     if (result == 0)
         job_note(job, IMPORT_CHANGED, original->path, original->st.st_mode);
     return result;

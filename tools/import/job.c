@@ -31,6 +31,16 @@ void job_fail(struct import_job *job, const char *shown, int result)
     }
 }
 
+int job_check_protection(struct import_job *job, const struct held *dir, const struct held *held)
+{
+    bool itself = job->sink.calls->is_protected(&job->sink, held);
+
+    if (!itself && !(dir && job->sink.calls->is_protected(&job->sink, dir)))
+        return 0;
+    return fail(EPERM, "%s in the store is immutable or append-only; 'chattr -i -a' lifts that",
+                itself ? "its copy" : "its directory");
+}
+
 bool job_must_stop(const struct import_job *job)
 {
     return job->stopped || interrupted() || !output_ok();

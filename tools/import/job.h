@@ -34,6 +34,9 @@ void job_note(struct import_job *job, enum import_change change, const char *pat
 /* Reports a failure under the path `shown`, and stops the job if there is no point in going on. */
 void job_fail(struct import_job *job, const char *shown, int result);
 
+/* Fails, with the reason, if chattr protects `held` or the directory `dir` (which may be NULL). */
+int job_check_protection(struct import_job *job, const struct held *dir, const struct held *held);
+
 bool job_must_stop(const struct import_job *job);
 
 #endif

@@ -36,6 +36,9 @@ struct sink_calls {
     int (*rename)(struct sink *sink, const struct held *dir, const char *name,
                   const char *new_name);
 
+    /* Whether chattr has made it immutable or append-only. */
+    bool (*is_protected)(struct sink *sink, const struct held *held);
+
     /* Brings `held->st` up to date. */
     int (*refresh)(struct sink *sink, struct held *held);
     /* Takes from `wanted` what this user cannot give a file here. May be NULL. */

@@ -4,6 +4,7 @@
  */
 #include "tools/import/sink.h"
 
+#include "fs/mount/control.h"
 #include "tools/cli/memory.h"
 #include "tools/tree/path.h"
 #include "tools/tree/source.h"
@@ -65,10 +66,16 @@ static int lookup(struct sink *sink, const struct held *dir, const char *name, s
     int result = hold(dir->path_fd, name, out);
 
     (void)sink;
-    if (result < 0 || out->st.st_dev == dir->st.st_dev)
+    if (result < 0)
         return result;
-    sink_release(out);
-    return fail(EXDEV, "another filesystem is mounted in its place");
+    if (out->st.st_dev != dir->st.st_dev)
+        result = fail(EXDEV, "another filesystem is mounted in its place");
+    else if (out->st.st_ino == STORE_DOT_DIR)
+        result =
+            fail(EEXIST, "the mount shows its snapshots under this name; unmount to import it");
+    if (result < 0)
+        sink_release(out);
+    return result;
 }
 
 static int list(struct sink *sink, const struct held *dir, struct listing *listing)
@@ -141,6 +148,20 @@ static int change_name(struct sink *sink, const struct held *dir, const char *na
 {
     (void)sink;
     return or_errno(renameat(dir->path_fd, name, dir->path_fd, new_name));
+}
+
+static bool is_protected(struct sink *sink, const struct held *held)
+{
+    bool has_flags = S_ISREG(held->st.st_mode) || S_ISDIR(held->st.st_mode);
+    int fd = has_flags ? open(path_of_fd(held->path_fd).text, O_RDONLY | O_CLOEXEC) : -1;
+    struct store_details details;
+    bool protected = fd >= 0 && control_details(fd, &details) == 0 &&
+                     details.flags & (STORE_FLAG_IMMUTABLE | STORE_FLAG_APPEND);
+
+    (void)sink;
+    if (fd >= 0)
+        close(fd);
+    return protected;
 }
 
 /* Only root gives files away, and a program must not come to run as someone other than it did. */
@@ -241,6 +262,7 @@ const struct sink_calls sink_mount_calls = {
     .link = add_link,
     .remove = remove_name,
     .rename = change_name,
+    .is_protected = is_protected,
     .refresh = refresh,
     .limit = limit,
     .setattr = setattr,

@@ -17,6 +17,8 @@ static int lookup(struct sink *sink, const struct held *dir, const char *name, s
     int result = store_lookup(sink->store, dir->st.st_ino, name, &st);
 
     *out = NOTHING_HELD;
+    if (result == 0 && st.st_ino == STORE_DOT_DIR)
+        return -ENOENT;
     if (result == 0)
         out->st = st;
     return result;
@@ -57,6 +59,14 @@ static int change_name(struct sink *sink, const struct held *dir, const char *na
                        const char *new_name)
 {
     return store_rename(sink->store, dir->st.st_ino, name, dir->st.st_ino, new_name, 0);
+}
+
+static bool is_protected(struct sink *sink, const struct held *held)
+{
+    struct store_details details;
+
+    return store_details(sink->store, held->st.st_ino, &details) == 0 &&
+           details.flags & (STORE_FLAG_IMMUTABLE | STORE_FLAG_APPEND);
 }
 
 static int refresh(struct sink *sink, struct held *held)
@@ -109,6 +119,7 @@ const struct sink_calls sink_store_calls = {
     .link = add_link,
     .remove = remove_name,
     .rename = change_name,
+    .is_protected = is_protected,
     .refresh = refresh,
     .setattr = setattr,
     .xattrs = xattrs,

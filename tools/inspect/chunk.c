@@ -16,9 +16,32 @@
 #define LABEL "%-10s"
 #define STAGE_COLUMNS "%-14s %12s %7s\n"
 
+static struct raw_reason name_raw_reason(enum store_raw_reason by_store, bwc_raw_reason by_codec)
+{
+    static const struct raw_reason stores[] = {
+        [STORE_RAW_BY_FLAG] = {"flag", "its file has the flag m of chattr"},
+        [STORE_RAW_NO_ROOM] = {"no_room",
+                               "it could not be packed when it was written, as on a full disk"},
+        [STORE_RAW_MISMATCH] = {"mismatch", "compressed, it did not decode to the same bytes"},
+    };
+    static const char *const codecs[] = {
+        [BWC_RAW_RECIPE] = "recipe",
+        [BWC_RAW_SHORT] = "short",
+        [BWC_RAW_RANDOM] = "random",
+        [BWC_RAW_NO_GAIN] = "no_gain",
+    };
+
+    if (by_store != STORE_RAW_BY_CODEC && by_store < sizeof stores / sizeof stores[0])
+        return stores[by_store];
+    if (by_codec == BWC_RAW_NOT)
+        return (struct raw_reason){0};
+    return (struct raw_reason){codecs[by_codec], bwc_raw_reason_text(by_codec)};
+}
+
 void chunk_examine(struct store *store, const struct store_chunk *chunk, struct chunk_facts *facts)
 {
-    int result = store_chunk_header(store, chunk->id, &facts->header);
+    bwc_raw_reason by_codec = BWC_RAW_NOT;
+    int result = store_chunk_header(store, chunk->id, &facts->header, &by_codec);
 
     facts->chunk = *chunk;
     facts->damaged = result < 0;
@@ -26,9 +49,11 @@ void chunk_examine(struct store *store, const struct store_chunk *chunk, struct 
         report("chunk %" PRIu64 ": %s", chunk->id, fail_cause(result));
         fail_clear();
         facts->header = (bwc_chunk_info){0};
+        facts->why_raw = (struct raw_reason){0};
         facts->level = "damaged";
         (void)snprintf(facts->recipe, sizeof facts->recipe, "%s", facts->level);
     } else {
+        facts->why_raw = name_raw_reason((enum store_raw_reason)result, by_codec);
         facts->level = bwc_level_name(facts->header.recipe.level);
         bwc_recipe_format(&facts->header.recipe, facts->recipe);
     }
@@ -46,6 +71,7 @@ json_t *chunk_describe(const struct chunk_facts *facts)
     jout_set(object, "damaged", json_boolean(facts->damaged));
     jout_set_text(object, "level", facts->damaged ? NULL : facts->level);
     jout_set_text(object, "recipe", facts->damaged ? NULL : facts->recipe);
+    jout_set_text(object, "raw_reason", facts->why_raw.word);
     return object;
 }
 
@@ -99,6 +125,8 @@ static void begin_text(const struct chunk_facts *facts)
     output(LABEL "%s bytes, ratio %s\n", "Stored:", format_count(chunk->stored_size).text,
            format_ratio(chunk->content_size, chunk->stored_size).text);
     output(LABEL "%s\n" LABEL "%s\n", "Level:", facts->level, "Recipe:", facts->recipe);
+    if (facts->why_raw.phrase)
+        output(LABEL "%s\n", "Why raw:", facts->why_raw.phrase);
     if (!facts->damaged)
         print_stages(&facts->header);
     output("\n%10s %10s %14s  %s\n", "IN CHUNK", "LENGTH", "IN FILE", "PATH");
@@ -113,6 +141,7 @@ static void show_user(const struct store_extent *extent, const char *path, struc
         jout_set_text(user, "path", path);
         JOUT_SET_COUNTS(user, {"inode", extent->ino}, {"offset", extent->offset},
                         {"length", extent->length}, {"chunk_offset", extent->chunk_offset});
+        jout_set(user, "patched", json_boolean(extent->patched));
         jout_list_add(json, user);
         return;
     }
@@ -121,7 +150,7 @@ static void show_user(const struct store_extent *extent, const char *path, struc
         output_name(path);
     else
         output("(inode %" PRIu64 ", which has no name)", extent->ino);
-    output("\n");
+    output("%s\n", extent->patched ? " (as a patch)" : "");
 }
 
 static bool show_users(struct store *store, uint64_t id, struct jout_list *json)

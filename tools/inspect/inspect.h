@@ -10,11 +10,18 @@ int inspect_store(struct store *store, bool json);
 int inspect_path(struct store *store, const char *path, bool json);
 int inspect_chunk(struct store *store, uint64_t id, bool json);
 
+/* Why a chunk is stored as it is. Both are NULL for one that is compressed. */
+struct raw_reason {
+    const char *word;   /* for JSON */
+    const char *phrase; /* for people */
+};
+
 /* A chunk as the index and its own header describe it. */
 struct chunk_facts {
     struct store_chunk chunk;
     bool damaged; /* then there is no header, and the level and recipe are "damaged" */
     bwc_chunk_info header;
+    struct raw_reason why_raw;
     const char *level;
     char recipe[BWC_RECIPE_TEXT_MAX];
 };

@@ -18,7 +18,7 @@
 #define BATCH 256
 #define BAR "##############################"
 #define TALLY_COLUMNS "%9s %11s %11s %7s"
-#define SEGMENT_COLUMNS "%9s %11s %11s %11s  %s%s\n"
+#define SEGMENT_COLUMNS "%15s %11s %11s %11s %11s  %s%s\n"
 
 /* The least ratio in each class of the histogram. */
 static const double class_floors[] = {0, 1.1, 1.5, 2, 3, 4, 5, 6, 8, 12, 20, 50};
@@ -134,7 +134,8 @@ static json_t *describe_segment(const struct store_segment *segment)
     json_t *object = jout_object();
 
     JOUT_SET_COUNTS(object, {"id", segment->id}, {"size", segment->size},
-                    {"live_bytes", segment->live_size}, {"dead_bytes", dead_size(segment)});
+                    {"live_bytes", segment->live_size}, {"dead_bytes", dead_size(segment)},
+                    {"parity_bytes", segment->parity_size});
     jout_set(object, "sealed", json_boolean(segment->sealed));
     jout_set(object, "placed", json_boolean(segment->placed));
     return object;
@@ -175,13 +176,15 @@ static void print_json(const struct survey *survey)
 
 static void print_segments(const struct survey *survey)
 {
-    output("\nSegments:\n" SEGMENT_COLUMNS, "SEGMENT", "SIZE", "LIVE", "DEAD", "STATE", "");
+    output("\nSegments:\n" SEGMENT_COLUMNS, "SEGMENT", "SIZE", "LIVE", "DEAD", "PARITY", "STATE",
+           "");
     for (size_t i = 0; i < survey->segments.count; i++) {
         const struct store_segment *segment = &survey->segments.items[i];
 
         output(SEGMENT_COLUMNS, format_bytes(segment->id, false).text,
                format_size(segment->size).text, format_size(segment->live_size).text,
-               format_size(dead_size(segment)).text, segment->sealed ? "sealed" : "open",
+               format_size(dead_size(segment)).text, format_size(segment->parity_size).text,
+               segment->sealed ? "sealed" : "open",
                segment->placed ? ", in the segments directory" : "");
     }
 }

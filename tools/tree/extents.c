@@ -1,11 +1,8 @@
 /* Fetches extents in batches, and adds up shares of chunks. */
 #include "tools/tree/extents.h"
 
-#include "tools/cli/memory.h"
-
 #include <errno.h>
 #include <inttypes.h>
-#include <string.h>
 
 static void begin(struct extents *extents, struct store *store, uint64_t ino, uint64_t chunk)
 {
@@ -72,55 +69,18 @@ int chunk_by_id(struct store *store, uint64_t id, struct store_chunk *chunk)
     return count == 1 && chunk->id == id ? 0 : fail(ENOENT, "there is no chunk %" PRIu64, id);
 }
 
-/* The stored bytes that each byte of an extent in this chunk stands for. */
-static int find_rate(struct store *store, uint64_t id, double *rate)
-{
-    struct store_chunk chunk;
-    struct extents users;
-    double used = 0;
-    int result = chunk_by_id(store, id, &chunk);
-
-    if (result < 0)
-        return result;
-    extents_of_chunk(&users, store, id);
-    for (const struct store_extent *extent; (extent = extents_next(&users));)
-        used += extent->length;
-    if (users.result == 0 && used > 0 && chunk.content_size > 0)
-        *rate = (double)chunk.stored_size * chunk.live_size / chunk.content_size / used;
-    return users.result;
-}
-
-int stored_share(struct store *store, struct map *rates, const struct stat *st, double *bytes)
+int stored_share(struct store *store, const struct stat *st, uint64_t *bytes)
 {
     struct extents extents;
+    bool has_data = false;
 
     *bytes = 0;
     if (!S_ISREG(st->st_mode))
         return 0;
     extents_of_file(&extents, store, st->st_ino);
-    for (const struct store_extent *extent; (extent = extents_next(&extents));) {
-        if (!extent->chunk) {
-            *bytes += extent->length;
-            continue;
-        }
-        uint64_t *known = &xmap_add(rates, extent->chunk)->number;
-        double rate;
-
-        memcpy(&rate, known, sizeof rate);
-
-        int result = rate > 0 ? 0 : find_rate(store, extent->chunk, &rate);
-
-        if (result < 0)
-            return result;
-        memcpy(known, &rate, sizeof rate);
-        *bytes += extent->length * rate;
-    }
+    for (const struct store_extent *extent; (extent = extents_next(&extents)); has_data = true)
+        *bytes += extent->stored_size;
+    if (has_data && *bytes == 0)
+        *bytes = 1;
     return extents.result;
-}
-
-uint64_t share_rounded(double bytes)
-{
-    if (bytes >= (double)INT64_MAX)
-        return INT64_MAX;
-    return bytes > 0 && bytes < 1 ? 1 : (uint64_t)(bytes + 0.5);
 }

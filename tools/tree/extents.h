@@ -2,7 +2,6 @@
 #ifndef TREE_EXTENTS_H
 #define TREE_EXTENTS_H
 
-#include "fs/store/base/map.h"
 #include "fs/store/store.h"
 
 #define EXTENT_BATCH 256
@@ -26,14 +25,7 @@ const struct store_extent *extents_next(struct extents *extents);
 /* -ENOENT, with a cause, if there is no such chunk. */
 int chunk_by_id(struct store *store, uint64_t id, struct store_chunk *chunk);
 
-/*
- * A file's share of the stored bytes. What is in use of each chunk is divided among its users by
- * length, so that the shares add up to the store's live data whatever is shared or duplicated.
- * `rates` starts empty, and keeps what has been learnt about chunks from call to call.
- */
-int stored_share(struct store *store, struct map *rates, const struct stat *st, double *bytes);
-
-/* To the nearest byte, but a file with data never takes nothing. */
-uint64_t share_rounded(double bytes);
+/* A file's share of the stored bytes. A file with data never takes nothing. */
+int stored_share(struct store *store, const struct stat *st, uint64_t *bytes);
 
 #endif
