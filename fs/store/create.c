@@ -23,7 +23,8 @@ enum finding {
     PARTS = 4,
     SEGMENTS_MARKER = 8,
     DATA = 16,
-    OTHER = 32
+    OTHER = 32,
+    HEAD = 64
 };
 
 static bool ends_in(const char *name, const char *suffix)
@@ -43,6 +44,8 @@ static int note_name(void *context, const char *name)
         *found |= PARTS;
     else if (strcmp(name, MARKER_VAULT_NAME) == 0)
         *found |= SEGMENTS_MARKER;
+    else if (ends_in(name, ".head"))
+        *found |= HEAD;
     else if (ends_in(name, SEGMENT_SUFFIX) || ends_in(name, LOG_SUFFIX) || ends_in(name, ".stage"))
         *found |= DATA;
     else if (strcmp(name, "lost+found") != 0) /* the root of a new filesystem counts as empty */
@@ -83,7 +86,7 @@ int create_open_directory(const char *path, const struct store_options *options,
 
 bool create_finds_segments(int dir)
 {
-    return survey(dir, ".") & SEGMENTS_MARKER;
+    return survey(dir, ".") & (SEGMENTS_MARKER | HEAD);
 }
 
 /* The marker's copy is written only after the marker, so it too shows that a store was finished. */
@@ -94,7 +97,7 @@ int create_check_empty(int dir, const struct store_options *options)
     if (found != 0 && (!(found & UNFINISHED) || inside & (DATA | SEGMENTS_MARKER))) {
         if ((inside & SEGMENTS_MARKER) || ((found & PARTS) && (found & (INDEX | UNFINISHED))))
             return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
-        if (found & SEGMENTS_MARKER)
+        if (found & (SEGMENTS_MARKER | HEAD))
             return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store; "
                                      "by itself it can only be read");
         return fail(EMEDIUMTYPE, "the directory is not empty, and is not a bwtfs store");
@@ -128,7 +131,7 @@ void create_undo(const struct parts *parts)
     const char *names[] = {RESERVE_NAME, STAMP_NAME, LOCK_NAME, REMOTE_LEDGER_NAME,
                            MARKER_NEW_NAME};
     io_rename(parts->dir, MARKER_NAME, MARKER_NEW_NAME);
-    if (parts->remote)
+    if (parts->marker.segments_dir[0])
         publisher_abandon_new(&parts->marker);
     remove_parts(parts->dir);
     for (size_t i = 0; i < COUNT_OF(names); i++)

@@ -3,6 +3,7 @@
 #include "fs/store/create.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/format1/convert.h"
+#include "fs/store/segment/remote_dir.h"
 #include "fs/store/tree/operations.h"
 #include "fs/store/tree/snapshot.h"
 
@@ -117,9 +118,9 @@ static int open_segments_alone(struct opening *opening)
 {
     struct store *store = opening->store;
     struct parts *parts = &store->parts;
-    int result = marker_read(parts->dir, MARKER_VAULT_NAME, &parts->marker);
+    int result = remote_identify(parts->dir, &parts->marker);
     io_close(&parts->dir);
-    if (result == 0)
+    if (result >= 0)
         result = create_name_segments(opening->path, &parts->marker);
     if (result == 0)
         result = remote_open(&parts->marker, &parts->logger, &parts->remote);

@@ -179,6 +179,7 @@ int follower_start(const struct follower_parts *parts, struct follower **out)
     if (result == 0) {
         manifest_free(parts->index->manifest);
         parts->index->manifest = state.manifest;
+        parts->catalog->borrowed = true;
         follower->followed = state.name;
     }
     if (result == 0 && !parts->manual) {

@@ -74,6 +74,18 @@ int published_newest(struct sealed *catalog, const struct logger *logger, struct
     return result;
 }
 
+/* A page that changes gets a new id. The totals change without any file, as when ids are skipped.
+ */
+uint64_t published_contents(const struct manifest *manifest)
+{
+    uint64_t digest = 0;
+
+    for (unsigned table = 0; table < LOGGED_TABLES; table++)
+        if (table != TABLE_TOTALS)
+            digest = (digest ^ manifest->roots[table]) * 0x9e3779b97f4a7c15;
+    return digest;
+}
+
 int published_load(struct sealed *catalog, uint64_t id, struct byte_list *bytes)
 {
     struct parity_outcome outcome;

@@ -17,6 +17,9 @@ struct published {
  */
 int published_newest(struct sealed *catalog, const struct logger *logger, struct published *out);
 
+/* A digest that changes with the files and snapshots, but not with where their data lies. */
+uint64_t published_contents(const struct manifest *manifest);
+
 /* A whole catalog file, for the caller to free. Errors are as for remote_read. */
 int published_load(struct sealed *catalog, uint64_t id, struct byte_list *bytes);
 

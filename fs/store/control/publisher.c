@@ -6,6 +6,7 @@
 
 #include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
+#include "fs/store/control/published.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/segment/remote_head.h"
 #include "fs/store/segment/remote_writer.h"
@@ -51,6 +52,7 @@ struct shipment {
     struct remote_names outbox;
     struct pin pins[PINS_MAX];
     size_t pin_count;
+    unsigned punches;
 };
 
 static struct fileset *outbox_of(const struct publisher *publisher, enum remote_kind kind)
@@ -96,6 +98,14 @@ static void drop_local(void *context, struct remote_name name)
 
     if (remote_names_have(&shipment->outbox, name))
         (void)fileset_remove(outbox_of(shipment->publisher, name.kind), name.id);
+}
+
+/* On a full disk, the packer punches what a later manifest does not need out of the outbox. */
+static bool is_intact(void *context)
+{
+    const struct shipment *shipment = context;
+
+    return shipment->publisher->parts.segments->punches == shipment->punches;
 }
 
 static bool descends_from(void *context, uint64_t catalog)
@@ -156,16 +166,18 @@ static int begin_shipment(struct publisher *publisher, struct shipment *shipment
     struct remote_state *state = &shipment->state;
     struct view view;
 
-    *shipment = (struct shipment){.publisher = publisher};
+    *shipment =
+        (struct shipment){.publisher = publisher, .punches = publisher->parts.segments->punches};
     *state = (struct remote_state){.context = shipment,
                                    .open_local = open_local,
                                    .sent = drop_local,
+                                   .is_intact = is_intact,
                                    .descends_from = descends_from};
     state->has_log = index_backlog(index).log_bytes > 0;
 
     index_read(index, &view);
     state->catalog = index->manifest->id;
-    state->changes = index->manifest->last_log;
+    state->contents = published_contents(index->manifest);
     shipment->manifest = manifest_copy(index->manifest);
     int result = shipment->manifest ? list_needed(&view, &state->files) : -ENOMEM;
     pin_newest(shipment, REMOTE_SEGMENT);
@@ -220,7 +232,8 @@ static int publish(struct publisher *publisher)
             result = tidy(publisher, &shipment.state);
         end_shipment(&shipment);
         /* A later manifest has made one of the files needless, and the packer has deleted it. */
-        if (result != -ENOENT || index->epoch == epoch)
+        bool overtaken = result == -EAGAIN || (result == -ENOENT && index->epoch != epoch);
+        if (!overtaken)
             return result == -ENOENT ? fail(EIO, "%s", fail_cause(result)) : result;
     }
 }

@@ -112,8 +112,8 @@ static int make_store(int dir, struct remote *remote, const struct logger *logge
     if (result == 0)
         result = copy_catalog(dir, &catalog, state.manifest);
     if (result == 0 && state.name.kind == REMOTE_HEAD)
-        result =
-            remote_writer_seed(dir, marker, state.name, state.highest, state.manifest->last_log);
+        result = remote_writer_seed(dir, marker, state.name, state.highest,
+                                    published_contents(state.manifest));
     if (result == 0)
         result = write_markers(dir, marker);
     manifest_free(state.manifest);

@@ -210,8 +210,10 @@ static void punch(const struct packer *packer, uint64_t id)
         view_keep(&view, LIST_PUSH(&ranges, (uint64_t)chunk.position << 32 |
                                                 (chunk.position + chunk.stored)));
     }
-    if (segment_load(&view, id, &segment) && segment.live == live)
+    if (segment_load(&view, id, &segment) && segment.live == live) {
+        packer->chunks->segments->punches++;
         fileset_punch_around(packer->chunks->segments->places[0], id, &ranges);
+    }
     LIST_FREE(&members);
     LIST_FREE(&ranges);
 }

@@ -130,6 +130,7 @@ int remote_head_read(int dir, struct remote_name name, struct remote_head *head)
     int result = read_frame(dir, remote_name_text(name, text), HEAD_MAGIC, head->uuid, &bytes, &in);
     if (result == 0) {
         head->name = decode_head_name(&in);
+        head->contents = decode_number(&in);
         result = decode_names(&in, &head->needed);
     }
     if (result == 0)
@@ -148,6 +149,7 @@ int remote_head_write(int dir, const struct remote_head *head)
     struct encoder out = start_frame(HEAD_MAGIC, head->uuid);
 
     encode_head_name(&out, head->name);
+    encode_number(&out, head->contents);
     encode_names(&out, &head->needed);
     encode_names(&out, &head->retired);
     return write_frame(dir, remote_name_text(head->name, text), &out);
@@ -166,7 +168,7 @@ static int decode_ledger(struct decoder *in, struct remote_ledger *ledger)
 
     ledger->head = decode_head_name(in);
     ledger->seen = decode_head_name(in);
-    ledger->changes = decode_number(in);
+    ledger->contents = decode_number(in);
     for (uint64_t left = decode_number(in); result >= 0 && left > 0 && !in->failed; left--) {
         struct remote_name name = remote_name_decode(in, &previous);
         result = remote_ledger_add(ledger, name, decode_number(in));
@@ -208,7 +210,7 @@ int remote_ledger_write(int dir, const struct marker *marker, const struct remot
     encode_number(&out, marker->claim);
     encode_head_name(&out, ledger->head);
     encode_head_name(&out, ledger->seen);
-    encode_number(&out, ledger->changes);
+    encode_number(&out, ledger->contents);
     encode_number(&out, ledger->entries.count);
     for (size_t i = 0; i < ledger->entries.count; i++) {
         remote_name_encode(&out, ledger->entries.items[i].name, &previous);

@@ -15,6 +15,7 @@
 struct remote_head {
     uint8_t uuid[STORE_UUID_SIZE];
     struct remote_name name;
+    uint64_t contents; /* see struct remote_state */
     struct remote_names needed;
     struct remote_names retired; /* its writer's other files, which wait to be deleted */
 };
@@ -41,7 +42,7 @@ struct remote_entry {
 struct remote_ledger {
     struct remote_name head; /* last published, or rebuilt from; its id is 0 if there is none */
     struct remote_name seen; /* the highest head when the store was rebuilt */
-    uint64_t changes;        /* see struct remote_state */
+    uint64_t contents;       /* see struct remote_state */
     struct LIST_OF(struct remote_entry) entries; /* the store's own files, sorted by name */
     bool unsaved;
 };

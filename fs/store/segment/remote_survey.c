@@ -26,6 +26,10 @@ static int inherit(struct remote_survey *survey, struct remote_name name)
 
     if (result < 0 && result != -EUCLEAN)
         return 0; /* it is tried again at the next listing */
+    if (result == 0 && remote_name_compare(name, survey->ledger->head) > 0) {
+        survey->ledger->head = name;
+        survey->ledger->contents = head.contents;
+    }
     result = remote_ledger_add(survey->ledger, name, REMOTE_SENT);
     for (size_t i = 0; result == 0 && i < head.needed.count; i++)
         result = remote_ledger_add(survey->ledger, head.needed.items[i], REMOTE_SENT);
@@ -53,10 +57,6 @@ static int sort_out_heads(struct remote_survey *survey, const struct remote_stat
             continue;
         }
         result = inherit(survey, name);
-        if (name.id == state->catalog && remote_name_compare(name, ledger->head) > 0) {
-            ledger->head = name;
-            ledger->changes = state->changes;
-        }
     }
     remote_names_sort(&rivals);
     survey->held_known &= rivals.count == survey->rivals.count;
@@ -80,19 +80,21 @@ const struct remote_name *remote_survey_rival_above(const struct remote_survey *
 bool remote_survey_is_unchanged(const struct remote_survey *survey,
                                 const struct remote_state *state)
 {
-    return survey->ledger->head.id != 0 && survey->ledger->changes == state->changes;
+    return survey->ledger->head.id != 0 && survey->ledger->contents == state->contents;
+}
+
+bool remote_survey_has_missed(const struct remote_survey *survey)
+{
+    return remote_survey_rival_above(survey, survey->ledger->head) &&
+           remote_survey_rival_above(survey, survey->ledger->seen);
 }
 
 /* Another store has published more, or this one has lost the manifest that it published itself. */
 static bool is_behind(const struct remote_survey *survey, const struct remote_state *state)
 {
-    const struct remote_ledger *ledger = survey->ledger;
-
-    if (ledger->head.id > state->catalog)
-        return true;
-    return remote_survey_is_unchanged(survey, state) && !state->has_log &&
-           remote_survey_rival_above(survey, ledger->head) &&
-           remote_survey_rival_above(survey, ledger->seen);
+    return survey->ledger->head.id > state->catalog ||
+           (remote_survey_has_missed(survey) && remote_survey_is_unchanged(survey, state) &&
+            !state->has_log);
 }
 
 static int look(struct remote_survey *survey, const struct remote_state *state)

@@ -15,7 +15,7 @@
 /* One manifest of the store. */
 struct remote_state {
     uint64_t catalog;          /* the file that holds it */
-    uint64_t changes;          /* the same in two manifests only if they hold the same files */
+    uint64_t contents;         /* the same in two manifests only if they hold the same files */
     bool has_log;              /* the store has later changes too */
     struct remote_names files; /* all that it needs, sorted */
 
@@ -24,6 +24,8 @@ struct remote_state {
     int (*open_local)(void *context, struct remote_name name);
     /* The file is safely in the directory, so the store's own copy may go. */
     void (*sent)(void *context, struct remote_name name);
+    /* False if the store's copies may have lost some of this manifest's data meanwhile. */
+    bool (*is_intact)(void *context);
     /* Whether this manifest is the one in that catalog file, or has come from it. */
     bool (*descends_from)(void *context, uint64_t catalog);
 };
@@ -52,6 +54,9 @@ bool remote_survey_shows(const struct remote_survey *survey, struct remote_name 
 /* The highest rival, if it is above `name`; or else NULL. */
 const struct remote_name *remote_survey_rival_above(const struct remote_survey *survey,
                                                     struct remote_name name);
+
+/* Whether a rival has come to light that is above the ledger's head. */
+bool remote_survey_has_missed(const struct remote_survey *survey);
 
 /* Whether `state` holds the same files as the ledger's head. */
 bool remote_survey_is_unchanged(const struct remote_survey *survey,

@@ -110,7 +110,7 @@ static int send_head(struct remote_writer *writer, const struct remote_state *st
                      struct remote_name name)
 {
     struct remote_ledger *ledger = &writer->ledger;
-    struct remote_head head = {.name = name, .needed = state->files};
+    struct remote_head head = {.name = name, .contents = state->contents, .needed = state->files};
     int result = 0;
 
     memcpy(head.uuid, writer->dir->marker.uuid, sizeof head.uuid);
@@ -135,7 +135,7 @@ static void note_published(struct remote_writer *writer, const struct remote_sta
 
     writer->ledger.unsaved |= remote_name_compare(head, ledger->head) != 0;
     ledger->head = head;
-    ledger->changes = state->changes;
+    ledger->contents = state->contents;
     for (size_t i = 0; i < ledger->entries.count; i++) {
         struct remote_entry *entry = &ledger->entries.items[i];
         if (!is_spent(entry) && !remote_names_have(&state->files, entry->name) &&
@@ -146,17 +146,19 @@ static void note_published(struct remote_writer *writer, const struct remote_sta
 
 /*
  * A rebuilt store may have missed the newest head. One of its own would hide that for good, so it
- * writes none until it has changes to keep or has had time to see the other.
+ * writes none until it has changes to keep, or has had time to see that there is no other.
  */
 static bool holds_back(const struct remote_writer *writer, const struct remote_state *state)
 {
+    const struct remote_survey *survey = &writer->survey;
+    struct remote_name last = writer->ledger.head;
     uint64_t claim = writer->dir->marker.claim;
 
-    return remote_survey_is_unchanged(&writer->survey, state) &&
-           writer->ledger.head.claim != claim &&
-           remote_survey_shows(&writer->survey, writer->ledger.head) &&
-           state->catalog != writer->ledger.head.id &&
-           wall_ms() < remote_claim_time(claim) + writer->grace_ms;
+    if (!remote_survey_is_unchanged(survey, state) || !remote_survey_shows(survey, last))
+        return false;
+    return remote_survey_has_missed(survey) ||
+           (last.claim != claim && state->catalog != last.id &&
+            wall_ms() < remote_claim_time(claim) + writer->grace_ms);
 }
 
 static int publish(struct remote_writer *writer, const struct remote_state *state,
@@ -171,6 +173,8 @@ static int publish(struct remote_writer *writer, const struct remote_state *stat
     save(writer);
 
     result = send_files(writer, state, lost);
+    if (result >= 0 && !state->is_intact(state->context))
+        return -EAGAIN;
     if (result > 0) /* that may have taken long */
         result = remote_writer_check(writer, state);
     if (result == 0 && (remote_ledger_find(&writer->ledger, head)->state != REMOTE_SENT ||
@@ -325,9 +329,9 @@ void remote_writer_close(struct remote_writer *writer)
 }
 
 int remote_writer_seed(int store_dir, const struct marker *marker, struct remote_name head,
-                       struct remote_name highest, uint64_t changes)
+                       struct remote_name highest, uint64_t contents)
 {
-    const struct remote_ledger ledger = {.head = head, .seen = highest, .changes = changes};
+    const struct remote_ledger ledger = {.head = head, .seen = highest, .contents = contents};
     int result = remote_ledger_write(store_dir, marker, &ledger);
 
     return result < 0 ? fail_errno(-result, "cannot write the store's " REMOTE_LEDGER_NAME) : 0;

@@ -27,7 +27,7 @@ int remote_writer_check(struct remote_writer *writer, const struct remote_state 
 
 /*
  * Returns 0 once a rebuild from the directory would give the files of `state`. -ENOENT if one that
- * it needs is neither there nor in the store.
+ * it needs is neither there nor in the store, and -EAGAIN if it is no longer intact.
  */
 int remote_writer_publish(struct remote_writer *writer, const struct remote_state *state);
 
@@ -42,6 +42,6 @@ uint64_t remote_writer_next_due(const struct remote_writer *writer);
  * The store takes on the head's files when it is first opened.
  */
 int remote_writer_seed(int store_dir, const struct marker *marker, struct remote_name head,
-                       struct remote_name highest, uint64_t changes);
+                       struct remote_name highest, uint64_t contents);
 
 #endif

@@ -191,6 +191,8 @@ int sealed_read(struct sealed *files, const struct record_ref *ref, unsigned how
         return result;
     if (result == -EREMOTEIO)
         return fail(EIO, "%s", fail_cause(result));
+    if (result == -ENOENT && files->borrowed)
+        return fail(ESTALE, "the store's writer has deleted this state; mount again");
     bool sound = result == 0 || (fault && heal(files, ref, how, record->items));
     fileset_name(files->places[0], ref->place.file, name);
     int error = fileset_read_failed(name, ref->place.position, sound ? fault : result);

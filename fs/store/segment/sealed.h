@@ -41,8 +41,11 @@ struct sealed {
     struct file_ids *ids;
     const struct logger *logger;
     bool in_memory; /* new files stay there, for a reader that may not write */
+    bool borrowed;  /* another machine deletes these files, so a missing one gives -ESTALE */
     void *context;
     void (*on_damage)(void *context); /* or NULL */
+
+    atomic_uint punches; /* rises before records that older manifests need are punched out */
 
     struct id_list written; /* the writer's: since the last sealed_keep */
 

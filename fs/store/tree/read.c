@@ -121,13 +121,13 @@ static int read_batch(struct tree *tree, struct reading *reading, bool first)
     }
     if (result == 0 && reading->count < BATCH)
         skip_hole(reading, reading->end);
-    if (result != -EIO)
+    if (result != -EIO && !(result == -ESTALE && tree->refresh))
         return result;
     if (tree->refresh)
         tree->refresh(tree->context);
     if (tree->index->epoch != reading->epoch)
         return 0;
-    if (withdrawn)
+    if (withdrawn || result == -ESTALE)
         return fail(ESTALE, "the store's writer has deleted this data");
     logger_say(tree->logger, LOG_ERR, "cannot read inode %" PRIu64 " at %" PRIu64 ": %s",
                reading->ino, reading->at, fail_cause(result));
