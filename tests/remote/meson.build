@@ -1,4 +1,4 @@
-foreach name : ['read']
+foreach name : ['read', 'machines']
   test('remote_' + name,
     executable('test_' + name, 'test_' + name + '.c', 'storage.c',
       dependencies: store_fixture, link_args: '-Wl,--wrap=wall_time'),
