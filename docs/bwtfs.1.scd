@@ -378,13 +378,18 @@ cannot be restored is named, and the rest is restored all the same.
 ## analyze PATH...
 
 Estimate from samples how large a store of these files would be at each level,
-and how fast it would write and read. Needs no store, and writes nothing.
+and how fast it would write and read. Takes duplicates and patches into account.
+Needs no store, and writes nothing.
 
 *--chunk-size* _SIZE_
 	Estimate for chunks of 64K to 16M (default 1M).
 
 *--sample* _SIZE_
 	How much to sample (default 32M, or 8 chunks if that is more).
+
+*--scan* _SIZE_
+	How much to search for duplicates and versions (default 512M, or the
+	sample's size if that is more).
 
 *--threads* _N_
 	Threads that compress (default: one for each core).

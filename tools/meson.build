@@ -1,5 +1,7 @@
 tools_sources = files(
+  'analyze/rehearsal.c',
   'analyze/sample.c',
+  'analyze/scan.c',
   'analyze/trial.c',
   'cli/args.c',
   'cli/help.c',

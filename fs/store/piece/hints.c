@@ -85,8 +85,10 @@ int hints_open(int dir, uint64_t seed, struct hints **out)
     if (hints) {
         *hints = (struct hints){.dir = dir, .seed = seed, .next_id = 1, .room = UINT64_MAX};
         hints->cache = calloc(CACHE_BLOCKS, sizeof *hints->cache);
-        result = hints->cache ? io_list(dir, note_name, &ids) : -ENOMEM;
+        result = hints->cache ? 0 : -ENOMEM;
     }
+    if (result == 0 && dir != HINTS_IN_MEMORY)
+        result = io_list(dir, note_name, &ids);
     id_list_sort(&ids);
     for (size_t i = 0; result == 0 && i < ids.count; i++)
         result = load_file(hints, ids.items[i]);
@@ -287,7 +289,7 @@ int hints_add(struct hints *hints, uint64_t piece, const struct sketch *sketch)
 {
     if (piece == 0 || piece >= HINT_PIECE_END)
         return 0;
-    if (hints->table.count + 1 + SKETCH_MAX > TABLE_MAX) {
+    if (hints->table.count + 1 + SKETCH_MAX > TABLE_MAX && hints->dir != HINTS_IN_MEMORY) {
         save(hints, true, false);
         hints->dropped |= hints->table.count > 0;
         hint_table_clear(&hints->table);

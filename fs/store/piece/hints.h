@@ -10,6 +10,9 @@
 /* Only the newest pieces are kept for a hash, so one that very many share costs no more. */
 #define HINTS_PER_KEY 4
 
+/* For `dir`: there are no files, nothing may be saved, and memory is not bounded. */
+#define HINTS_IN_MEMORY (-1)
+
 struct hints;
 
 /*
