@@ -126,16 +126,30 @@ static void remove_parts(int dir)
     }
 }
 
+/* Its steps are durable in turn, so that a crash leaves a whole store or an unfinished one. */
+static int unfinish(const struct parts *parts)
+{
+    int segments = parts->segment_files.dir;
+    int result = segments < 0 ? 0 : io_unlink(segments, MARKER_VAULT_NAME);
+    if (result == 0 && segments >= 0)
+        result = io_sync_dir(segments);
+    if (result == 0)
+        result = io_rename(parts->dir, MARKER_NAME, MARKER_NEW_NAME);
+    return result < 0 && result != -ENOENT ? result : io_sync_dir(parts->dir);
+}
+
 void create_undo(const struct parts *parts)
 {
-    const char *names[] = {RESERVE_NAME, STAMP_NAME, LOCK_NAME, REMOTE_LEDGER_NAME,
-                           MARKER_NEW_NAME};
-    io_rename(parts->dir, MARKER_NAME, MARKER_NEW_NAME);
+    const char *names[] = {RESERVE_NAME, STAMP_NAME, LOCK_NAME, REMOTE_LEDGER_NAME};
+    if (unfinish(parts) < 0)
+        return;
     if (parts->marker.segments_dir[0])
         publisher_abandon_new(&parts->marker);
     remove_parts(parts->dir);
     for (size_t i = 0; i < COUNT_OF(names); i++)
         io_unlink(parts->dir, names[i]);
+    if (io_sync_dir(parts->dir) == 0)
+        io_unlink(parts->dir, MARKER_NEW_NAME);
 }
 
 static int sync_name(int dir)
