@@ -8,7 +8,7 @@ mount.bwtfs, mount.fuse.bwtfs - mount a bwtfs store through mount(8) or fstab
 
 *mount -t fuse.bwtfs* _STORE_ _DIR_ [*-o* _LIST_]
 
-*mount.fuse.bwtfs* _STORE_ _DIR_ [*-sfnv*] [*-t* _TYPE_] [*-o* _LIST_]
+*mount.fuse.bwtfs* _STORE_ _DIR_ [*-sfnv*] [*-N* _NAMESPACE_] [*-t* _TYPE_] [*-o* _LIST_]
 
 # DESCRIPTION
 
@@ -21,8 +21,8 @@ returns once _DIR_ is usable. The daemon then runs in the background and logs to
 syslog. Unlike *bwtfs mount*, it gives root's mounts *suid* and *dev* by
 default, as *mount*(8) does for any filesystem.
 
-*umount*(8) returns before the daemon has committed and packed. Use *bwtfs
-unmount* _DIR_, which waits, before you copy the store or unplug its disk.
+*umount*(8) waits until the daemon has closed the store; see
+*umount.fuse.bwtfs*(8).
 
 # OPTIONS
 
@@ -37,6 +37,10 @@ unmount* _DIR_, which waits, before you copy the store or unplug its disk.
 *-f*
 	Check the options and paths, but do not mount. This is not the *-f* of
 	*bwtfs mount*.
+
+*-N* _NAMESPACE_
+	Mount in another mount namespace, given as its file or as the number of a
+	process in it. _STORE_ and _DIR_ are looked up there.
 
 *-n*, *-v*, *-t* _TYPE_
 	Accepted from *mount*(8), without effect.
@@ -65,7 +69,4 @@ A line that its owner mounts with *mount /home/ann/notes*:
 
 # SEE ALSO
 
-*bwtfs*(1), *mount*(8), *fstab*(5), *systemd.mount*(5)
-
-_mounting.md_ in the project's _docs_ directory has a systemd service that makes
-shutdown wait for the daemon.
+*bwtfs*(1), *umount.fuse.bwtfs*(8), *mount*(8), *fstab*(5), *systemd.mount*(5)

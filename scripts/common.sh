@@ -27,6 +27,7 @@ helpers  attr               setfattr
 helpers  binutils           nm
 helpers  e2fsprogs          mkfs.ext4
 helpers  fio                fio
+helpers  fuse-overlayfs     fuse-overlayfs
 helpers  git                git
 helpers  gocryptfs          gocryptfs
 helpers  rclone             rclone

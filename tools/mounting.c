@@ -23,6 +23,8 @@
 /* In a background daemon, the pipe on which its parent waits. */
 #define READY_FD 3
 
+#define SNAPSHOT_OPTION "snapshot"
+
 static atomic_bool logs_to_syslog;
 static int terminal_priority = LOG_NOTICE;
 
@@ -34,6 +36,7 @@ static int refuse_unknown(const char *item)
     struct suggestion suggestion = {.typed = name};
 
     settings_suggest(&suggestion);
+    suggest_consider(&suggestion, SNAPSHOT_OPTION);
     for (size_t i = 0; mount_options_name(i); i++)
         suggest_consider(&suggestion, mount_options_name(i));
 
@@ -42,6 +45,19 @@ static int refuse_unknown(const char *item)
                                  : fail(EINVAL, "unknown mount option '%s'", item);
     free(name);
     return result;
+}
+
+/* Returns as settings_apply does. */
+static int apply_snapshot(struct store_options *settings, const char *item)
+{
+    size_t length = strcspn(item, "=");
+
+    if (length != strlen(SNAPSHOT_OPTION) || strncmp(item, SNAPSHOT_OPTION, length) != 0)
+        return 0;
+    if (!item[length] || !item[length + 1])
+        return fail(EINVAL, SNAPSHOT_OPTION "= needs the name of a snapshot");
+    settings->snapshot = item + length + 1;
+    return 1;
 }
 
 /* `config` may then point into `*list`, which the caller frees. */
@@ -54,12 +70,17 @@ static int apply_options(struct daemon_config *config, const struct args *args, 
         int known = settings_apply(&config->settings, item);
 
         if (known == 0)
+            known = apply_snapshot(&config->settings, item);
+        if (known == 0)
             known = mount_options_apply(&config->options, item);
         if (known < 0)
             return known;
         if (known == 0 && !sloppy)
             return refuse_unknown(item);
     }
+    /* Whatever else is said: mount(8) passes `rw` unasked. */
+    if (config->settings.snapshot)
+        config->options.flags |= MOUNT_READ_ONLY;
     return 0;
 }
 
@@ -162,7 +183,10 @@ static int learn_current(const char *dir, struct daemon_config *current)
                                                .chunk_size = info.chunk_size,
                                                .cache_size = info.cache_size,
                                                .backlog_size = info.backlog_size,
-                                               .threads = info.threads};
+                                               .threads = info.threads,
+                                               .patches = info.patches,
+                                               .verify = info.verify,
+                                               .parity = info.parity};
     return remount_current(dir, &current->options);
 }
 
@@ -187,6 +211,9 @@ static void warn_of_fixed_options(const struct daemon_config *current,
         {"cache_size", now->cache_size != then->cache_size},
         {"backlog_size", now->backlog_size != then->backlog_size},
         {"threads", now->threads != then->threads},
+        {"patches", now->patches != then->patches},
+        {"verify", now->verify != then->verify},
+        {"parity", now->parity != then->parity},
         {"max_read", current->options.max_read != wanted->options.max_read},
         /* The mount table shows allow_root as allow_other. */
         {"allow_other",

@@ -1,4 +1,6 @@
 /* Handlers for attributes, extended attributes and the figures of the whole filesystem. */
+#include "fs/mount/atime.h"
+#include "fs/mount/backport.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/session.h"
 
@@ -18,15 +20,24 @@ static void reply_attributes(fuse_req_t request, int result, const struct stat *
     if (result < 0)
         reply_status(request, result);
     else
-        fuse_reply_attr(request, st, cache_seconds(request));
+        fuse_reply_attr(request, st, attribute_seconds(request, st->st_ino));
 }
 
 static void on_getattr(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
 {
+    struct store_details details;
     struct stat st;
+    int result = store_getattr(store_of(request), ino, &st);
 
     (void)file;
-    reply_attributes(request, store_getattr(store_of(request), ino, &st), &st);
+    /* Each open of this directory asks, to check the permissions. */
+    if (ino == STORE_SNAPSHOTS_DIR)
+        forget_listing(session_of(request), ino);
+    if (result == 0 && backport_is_statx() &&
+        (result = store_details(store_of(request), ino, &details)) == 0)
+        backport_reply_statx(request, &st, details.birth, attribute_seconds(request, ino));
+    else
+        reply_attributes(request, result, &st);
 }
 
 static unsigned fields_to_set(int valid)
@@ -61,10 +72,12 @@ static void on_readlink(fuse_req_t request, fuse_ino_t ino)
     char target[STORE_TARGET_MAX + 1];
     int result = store_readlink(store_of(request), ino, target);
 
-    if (result < 0)
+    if (result < 0) {
         reply_status(request, result);
-    else
-        fuse_reply_readlink(request, target);
+        return;
+    }
+    atime_note(session_of(request), ino, S_IFLNK, 0);
+    fuse_reply_readlink(request, target);
 }
 
 /*
@@ -170,11 +183,11 @@ static void on_setxattr(fuse_req_t request, fuse_ino_t ino, const char *name, co
                         size_t size, int flags)
 {
     struct store *store = store_of(request);
-    struct stat st;
+    struct store_details details;
     int result = check_namespace(name);
 
-    if (strcmp(name, ACCESS_ACL) == 0 && store_getattr(store, ino, &st) == 0 &&
-        st.st_mode & S_ISGID && !privileges_may_keep_setgid(request, st.st_gid))
+    if (strcmp(name, ACCESS_ACL) == 0 && store_details(store, ino, &details) == 0 &&
+        details.mode & S_ISGID && !privileges_may_keep_setgid(request, details.gid))
         flags |= STORE_XATTR_DROP_SETGID;
     if (result == 0)
         result = store_setxattr(store, ino, name, value, size, flags);

@@ -2,22 +2,65 @@
  * Handlers for the contents of files. An open file has no state here, and every error is reported
  * by the write or fsync that meets it, so there is no flush or release. The kernel keeps the locks.
  */
+#include "fs/mount/atime.h"
+#include "fs/mount/notifier.h"
 #include "fs/mount/privileges.h"
 #include "fs/mount/session.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 
 /* The reply counts the bytes in 32 bits. */
 #define COPY_MAX ((size_t)1 << 31)
 
+/* Each holds a worker, and needs another to serve the writes that it sets off. */
+#define COLLECTORS_MAX 256
+
+void contents_collect(struct session *session, fuse_ino_t ino, off_t offset, off_t length)
+{
+    if (++session->collectors <= COLLECTORS_MAX && !session->stopping)
+        fuse_lowlevel_notify_inval_inode(session->fuse, ino, offset, length);
+    session->collectors--;
+}
+
+/*
+ * Whether a file may be changed through a descriptor with these flags. The kernel knows nothing of
+ * chattr's flags or of snapshots here.
+ */
+static int check_writable(struct store *store, fuse_ino_t ino, int open_flags,
+                          struct store_details *file)
+{
+    int result = is_in_snapshots(ino) ? -EROFS : store_details(store, ino, file);
+
+    if (result == 0 && (file->flags & STORE_FLAG_IMMUTABLE ||
+                        (file->flags & STORE_FLAG_APPEND && !(open_flags & O_APPEND))))
+        return -EPERM;
+    return result;
+}
+
+static int prepare_change(fuse_req_t request, fuse_ino_t ino, int open_flags)
+{
+    struct store_details file;
+    int result = check_writable(store_of(request), ino, open_flags, &file);
+
+    return result < 0 ? result : privileges_drop_for_write(request, ino, &file);
+}
+
 static void on_open(fuse_req_t request, fuse_ino_t ino, struct fuse_file_info *file)
 {
-    (void)ino;
-    file->keep_cache = 1;
-    /* ENOSYS tells the kernel to assume this answer from now on. */
-    if (session_of(request)->skips_open)
-        reply_status(request, -ENOSYS);
+    const struct session *session = session_of(request);
+    struct store_details details;
+    int result = 0;
+
+    /* ENOSYS tells the kernel to allow every open from now on, and to keep its cache. */
+    if (session->skips_open)
+        result = -ENOSYS;
+    else if ((file->flags & O_ACCMODE) != O_RDONLY)
+        result = check_writable(session->store, ino, file->flags, &details);
+    file->keep_cache = result == 0 && !atime_is_due(session, ino, S_IFREG, file->flags);
+    if (result < 0)
+        reply_status(request, result);
     else
         fuse_reply_open(request, file);
 }
@@ -28,9 +71,10 @@ static void on_read(fuse_req_t request, fuse_ino_t ino, size_t size, off_t offse
     char *buffer = malloc(size);
     ssize_t got = -ENOMEM;
 
-    (void)file;
     if (buffer)
         got = store_read(store_of(request), ino, (uint64_t)offset, buffer, size);
+    if (got >= 0)
+        atime_note(session_of(request), ino, S_IFREG, file->flags);
     if (got < 0)
         reply_status(request, got);
     else
@@ -57,6 +101,9 @@ static ssize_t write_back(struct session *session, fuse_ino_t ino, uint64_t offs
     while (done < size &&
            (count = store_write(session->store, ino, offset + done, data + done, size - done)) > 0)
         done += (size_t)count;
+    /* The file may not be changed, so others must not go on reading those pages. */
+    if (count == -EPERM || count == -EROFS)
+        notifier_add(session->notifier, ino, true);
     session->writebacks_ended++;
     return count < 0 ? count : (ssize_t)done;
 }
@@ -68,7 +115,7 @@ static void on_write(fuse_req_t request, fuse_ino_t ino, const char *data, size_
 
     if (file->writepage)
         result = write_back(session_of(request), ino, (uint64_t)offset, data, size);
-    else if ((result = privileges_drop_for_write(request, ino)) == 0)
+    else if ((result = prepare_change(request, ino, file->flags)) == 0)
         result = store_write(store_of(request), ino, (uint64_t)offset, data, size);
     reply_count(request, result);
 }
@@ -82,7 +129,8 @@ static void on_fsync(fuse_req_t request, fuse_ino_t ino, int data_only, struct f
 static void on_fallocate(fuse_req_t request, fuse_ino_t ino, int mode, off_t offset, off_t length,
                          struct fuse_file_info *file)
 {
-    int result = privileges_drop_for_write(request, ino);
+    /* This request does not tell how the file was opened. The store refuses what removes data. */
+    int result = prepare_change(request, ino, O_APPEND);
 
     (void)file;
     if (result == 0)
@@ -94,7 +142,7 @@ static void on_copy_file_range(fuse_req_t request, fuse_ino_t from, off_t from_o
                                struct fuse_file_info *from_file, fuse_ino_t to, off_t to_offset,
                                struct fuse_file_info *to_file, size_t size, int flags)
 {
-    ssize_t result = privileges_drop_for_write(request, to);
+    ssize_t result = prepare_change(request, to, 0);
 
     (void)from_file, (void)to_file, (void)flags;
     if (result == 0)

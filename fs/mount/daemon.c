@@ -24,7 +24,16 @@ static void on_blocks_changed(void *context, uint64_t ino)
 {
     const struct session *session = context;
 
-    notifier_add(session->notifier, ino);
+    notifier_add(session->notifier, ino, false);
+}
+
+/* For a program that keeps the directory open. Any other is served anew; see attribute_seconds. */
+static void on_snapshot_changed(void *context, const char *name)
+{
+    const struct session *session = context;
+
+    (void)name;
+    notifier_add(session->notifier, STORE_SNAPSHOTS_DIR, true);
 }
 
 static int open_the_store(struct session *session, const struct daemon_config *config)
@@ -36,11 +45,13 @@ static int open_the_store(struct session *session, const struct daemon_config *c
 
     settings.read_only = config->options.flags & MOUNT_READ_ONLY;
     settings.create = !settings.read_only;
+    settings.beside_writer = settings.snapshot != NULL;
     settings.counts_lookups = true;
     settings.segments_dir = places->segments[0] ? places->segments : NULL;
     settings.context = session;
     settings.log = on_store_message;
     settings.blocks_changed = on_blocks_changed;
+    settings.snapshot_changed = on_snapshot_changed;
 
     /* Waiting for a store looks at its mounts, and a new store's own is not being served yet. */
     int result =

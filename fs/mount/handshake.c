@@ -6,6 +6,7 @@
  */
 #include "fs/mount/handshake.h"
 
+#include "fs/mount/backport.h"
 #include "fs/mount/loop.h"
 
 #include <linux/fuse.h>
@@ -18,21 +19,29 @@
  */
 #define BACKGROUND_REQUESTS (LOOP_WORKERS_MAX * 3 / 4)
 
+#define MINOR_THAT_CHECKS_CHATTR 34 /* of the protocol, in Linux 5.14 */
+
 /* This thread's next reply is the one to `init`. */
 static _Thread_local bool greeting;
 
 void handshake_choose(struct session *session, struct fuse_conn_info *kernel)
 {
+    unsigned flags = session->options.flags;
+
     kernel->want =
         kernel->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
                            FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK |
                            FUSE_CAP_IOCTL_DIR | FUSE_CAP_EXPORT_SUPPORT);
+    if (flags & MOUNT_ATIME)
+        kernel->want &= ~(unsigned)FUSE_CAP_CACHE_SYMLINKS;
     kernel->max_read = session->options.max_read;
     kernel->max_background = BACKGROUND_REQUESTS;
-    session->skips_open = kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT;
+    session->checks_chattr = kernel->proto_minor >= MINOR_THAT_CHECKS_CHATTR;
+    session->skips_open =
+        kernel->capable & FUSE_CAP_NO_OPEN_SUPPORT && !(flags & (MOUNT_ATIME | MOUNT_CHECK_OPENS));
     /* fusermount3 takes a daemon for dead only if opening the mount point fails. */
     session->skips_opendir = kernel->capable & FUSE_CAP_NO_OPENDIR_SUPPORT &&
-                             !(session->options.flags & MOUNT_AUTO_UNMOUNT);
+                             !(flags & (MOUNT_ATIME | MOUNT_AUTO_UNMOUNT));
     greeting = true;
 }
 
@@ -52,8 +61,12 @@ static ssize_t send_reply(int fd, struct iovec *parts, int count, void *context)
 
 static ssize_t receive_request(int fd, void *buffer, size_t size, void *context)
 {
+    ssize_t got = read(fd, buffer, size);
+
     (void)context;
-    return read(fd, buffer, size);
+    if (got >= (ssize_t)sizeof(struct fuse_in_header))
+        backport_rewrite(buffer);
+    return got;
 }
 
 int handshake_prepare(const struct session *session, int device)

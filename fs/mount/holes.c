@@ -9,8 +9,6 @@
  * GNU tar makes an archive that other readers unpack wrongly.
  */
 #define HOLE_BLOCK ((uint64_t)4096)
-/* Each holds a worker, and needs another to serve the writes that it sets off. */
-#define COLLECTORS_MAX 16
 
 static uint64_t block_start(uint64_t offset)
 {
@@ -38,9 +36,7 @@ static int64_t seek_data_or_mapped(struct session *session, fuse_ino_t ino, uint
 
     if ((found < 0 && found != -ENXIO) || hole == 0)
         return found;
-    if (++session->collectors <= COLLECTORS_MAX && !session->stopping)
-        fuse_lowlevel_notify_inval_inode(session->fuse, ino, (off_t)at, hole);
-    session->collectors--;
+    contents_collect(session, ino, (off_t)at, hole);
     return seek_data(session->store, ino, at);
 }
 

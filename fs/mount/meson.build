@@ -1,6 +1,7 @@
 mount_sources = files(
-  'attach.c', 'attributes.c', 'commands.c', 'connection.c', 'contents.c', 'control.c', 'daemon.c',
-  'detach.c', 'errands.c', 'flags.c', 'fusermount.c', 'handshake.c', 'holes.c', 'jobs.c', 'loop.c', 'names.c',
+  'atime.c', 'attach.c', 'attributes.c', 'backport.c', 'commands.c', 'connection.c', 'contents.c',
+  'control.c', 'daemon.c', 'detach.c', 'errands.c', 'flags.c', 'fusermount.c', 'handshake.c',
+  'holes.c', 'jobs.c', 'loop.c', 'names.c',
   'notifier.c', 'options.c', 'places.c', 'privileges.c', 'protocol.c', 'remount.c', 'table.c',
 )
 

@@ -1,4 +1,6 @@
 /* Handlers for names and directories. Inode numbers are the store's own. */
+#include "fs/mount/atime.h"
+#include "fs/mount/backport.h"
 #include "fs/mount/session.h"
 
 #include <errno.h>
@@ -16,21 +18,30 @@ _Static_assert(STORE_ROOT == FUSE_ROOT_ID, "inode numbers pass through unchanged
 #define CREDIT_PER_LOOKUP 128
 #define CREDIT_MAX 16384
 
-static struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *st)
+/* The names that come and go with snapshots are never left to the kernel's cache. */
+static struct fuse_entry_param entry_of(fuse_req_t request, fuse_ino_t dir, const struct stat *st)
 {
+    bool lasts = dir != STORE_SNAPSHOTS_DIR && st->st_ino != STORE_DOT_DIR;
+
     return (struct fuse_entry_param){.ino = st->st_ino,
                                      .attr = *st,
-                                     .attr_timeout = cache_seconds(request),
-                                     .entry_timeout = cache_seconds(request)};
+                                     .attr_timeout = attribute_seconds(request, st->st_ino),
+                                     .entry_timeout = lasts ? cache_seconds(request) : 0};
 }
 
-static void reply_entry(fuse_req_t request, int result, const struct stat *st)
+static bool stays_absent(fuse_ino_t dir, const char *name)
+{
+    return dir != STORE_DOT_DIR && dir != STORE_SNAPSHOTS_DIR &&
+           !(dir == STORE_ROOT && strcmp(name, STORE_DOT_NAME) == 0);
+}
+
+static void reply_entry(fuse_req_t request, int result, fuse_ino_t dir, const struct stat *st)
 {
     if (result < 0) {
         reply_status(request, result);
         return;
     }
-    const struct fuse_entry_param entry = entry_of(request, st);
+    const struct fuse_entry_param entry = entry_of(request, dir, st);
 
     fuse_reply_entry(request, &entry);
 }
@@ -54,10 +65,10 @@ static void on_lookup(fuse_req_t request, fuse_ino_t dir, const char *name)
     if (result == 0 && !S_ISDIR(st.st_mode) && session->listing_credit < CREDIT_MAX)
         session->listing_credit += CREDIT_PER_LOOKUP;
     /* Inode 0 says that there is no such name, and lets the kernel remember that. */
-    if (result == -ENOENT)
-        reply_entry(request, 0, &(struct stat){0});
+    if (result == -ENOENT && stays_absent(dir, name))
+        reply_entry(request, 0, dir, &(struct stat){0});
     else
-        reply_entry(request, result, &st);
+        reply_entry(request, result, dir, &st);
 }
 
 static void on_forget(fuse_req_t request, fuse_ino_t ino, uint64_t lookups)
@@ -73,17 +84,43 @@ static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget
     fuse_reply_none(request);
 }
 
-static void make(fuse_req_t request, fuse_ino_t dir, const char *name, struct store_node node)
+static struct store_node made_by_caller(fuse_req_t request, struct store_node node)
 {
     const struct fuse_ctx *caller = fuse_req_ctx(request);
-    struct stat st;
 
     node.uid = caller->uid;
     node.gid = caller->gid;
     node.umask = S_ISLNK(node.mode) ? 0 : caller->umask;
+    return node;
+}
+
+static void make(fuse_req_t request, fuse_ino_t dir, const char *name, struct store_node node)
+{
+    struct stat st;
+
+    node = made_by_caller(request, node);
 
     int result = store_make(store_of(request), dir, name, &node, &st);
-    reply_entry(request, sync_if_asked(request, result), &st);
+    reply_entry(request, sync_if_asked(request, result), dir, &st);
+}
+
+/* Serves O_TMPFILE alone. For any other file, ENOSYS has the kernel use `mknod` from now on. */
+static void on_create(fuse_req_t request, fuse_ino_t dir, const char *name, mode_t mode,
+                      struct fuse_file_info *file)
+{
+    const struct store_node node = made_by_caller(request, (struct store_node){.mode = mode});
+    struct stat st;
+    int result =
+        backport_is_tmpfile() ? store_make(store_of(request), dir, NULL, &node, &st) : -ENOSYS;
+
+    (void)name;
+    if (result < 0) {
+        reply_status(request, result);
+        return;
+    }
+    const struct fuse_entry_param entry = entry_of(request, dir, &st);
+
+    fuse_reply_create(request, &entry, file);
 }
 
 /* Regular files are made here too: an open file has no state, so `create` would add nothing. */
@@ -107,7 +144,7 @@ static void on_link(fuse_req_t request, fuse_ino_t ino, fuse_ino_t dir, const ch
     struct stat st;
     int result = store_link(store_of(request), ino, dir, name, &st);
 
-    reply_entry(request, sync_if_asked(request, result), &st);
+    reply_entry(request, sync_if_asked(request, result), dir, &st);
 }
 
 static void on_unlink(fuse_req_t request, fuse_ino_t dir, const char *name)
@@ -128,7 +165,7 @@ static void drop_listing(const struct session *session, fuse_ino_t dir, const ch
     if (store_lookup(session->store, dir, name, &st) < 0)
         return;
     if (S_ISDIR(st.st_mode))
-        fuse_lowlevel_notify_inval_inode(session->fuse, st.st_ino, 0, 0);
+        forget_listing(session, st.st_ino);
     store_forget(session->store, st.st_ino, 1);
 }
 
@@ -136,10 +173,19 @@ static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse
                       const char *new_name, unsigned flags)
 {
     const struct session *session = session_of(request);
-    int result = flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE)
-                     ? -EINVAL
-                     : store_rename(session->store, dir, name, new_dir, new_name, flags);
+    /* overlayfs takes the character device 0:0 for a name that has been removed. */
+    const struct store_node whiteout =
+        made_by_caller(request, (struct store_node){.mode = S_IFCHR});
+    unsigned others = flags & ~(unsigned)RENAME_WHITEOUT;
+    int result;
 
+    if (others & ~(unsigned)(RENAME_NOREPLACE | RENAME_EXCHANGE))
+        result = -EINVAL;
+    else if (flags & RENAME_WHITEOUT)
+        result =
+            store_rename_leaving(session->store, dir, name, new_dir, new_name, others, &whiteout);
+    else
+        result = store_rename(session->store, dir, name, new_dir, new_name, others);
     if (result == 0 && dir != new_dir) {
         drop_listing(session, new_dir, new_name);
         if (flags & RENAME_EXCHANGE)
@@ -152,8 +198,8 @@ static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse
 
 static void on_opendir(fuse_req_t request, fuse_ino_t dir, struct fuse_file_info *file)
 {
-    (void)dir;
-    file->cache_readdir = 1;
+    file->fh = (uint64_t)file->flags; /* libfuse does not give them to `readdirplus` */
+    file->cache_readdir = !atime_is_due(session_of(request), dir, S_IFDIR, file->flags);
     file->keep_cache = 1;
     /* ENOSYS tells the kernel to assume this answer from now on. */
     if (session_of(request)->skips_opendir)
@@ -164,6 +210,7 @@ static void on_opendir(fuse_req_t request, fuse_ino_t dir, struct fuse_file_info
 
 struct listing {
     fuse_req_t request;
+    fuse_ino_t dir;
     char *buffer;
     size_t used, room;
 };
@@ -171,7 +218,7 @@ struct listing {
 static bool add_entry(void *context, const char *name, const struct stat *st, uint64_t cookie)
 {
     struct listing *listing = context;
-    struct fuse_entry_param entry = entry_of(listing->request, st);
+    struct fuse_entry_param entry = entry_of(listing->request, listing->dir, st);
     size_t left = listing->room - listing->used;
 
     /* Inode 0 gives the name alone, and counts no lookup. */
@@ -191,15 +238,16 @@ static bool add_entry(void *context, const char *name, const struct stat *st, ui
 static void on_readdirplus(fuse_req_t request, fuse_ino_t dir, size_t size, off_t cookie,
                            struct fuse_file_info *file)
 {
-    struct listing listing = {.request = request, .buffer = malloc(size), .room = size};
+    struct listing listing = {.request = request, .dir = dir, .buffer = malloc(size), .room = size};
     unsigned detail = session_of(request)->listing_credit > 0 ? STORE_LIST_ATTRIBUTES
                                                               : STORE_LIST_DIRECTORY_ATTRIBUTES;
     int result = -ENOMEM;
 
-    (void)file;
     if (listing.buffer)
         result = store_list(store_of(request), dir, (uint64_t)cookie, STORE_LIST_DOTS | detail,
                             add_entry, &listing);
+    if (result >= 0)
+        atime_note(session_of(request), dir, S_IFDIR, (int)file->fh);
     /* Entries before an error have counted their lookups; the next request meets it again. */
     if (result < 0 && listing.used == 0)
         reply_status(request, result);
@@ -214,6 +262,7 @@ void names_add_handlers(struct fuse_lowlevel_ops *ops)
     ops->forget = on_forget;
     ops->forget_multi = on_forget_multi;
     ops->mknod = on_mknod;
+    ops->create = on_create;
     ops->mkdir = on_mkdir;
     ops->symlink = on_symlink;
     ops->link = on_link;

@@ -8,12 +8,17 @@
 
 #define FIRST_ROOM 256
 
+struct notice {
+    uint64_t ino;
+    bool contents;
+};
+
 struct notifier {
     struct fuse_session *fuse;
     pthread_t thread;
     pthread_mutex_t lock; /* over the rest; nothing else is taken while it is held */
     pthread_cond_t changed;
-    uint64_t *inodes;
+    struct notice *notices;
     size_t count, room;
     bool stopped;
 };
@@ -28,10 +33,11 @@ static void *run(void *argument)
             pthread_cond_wait(&notifier->changed, &notifier->lock);
             continue;
         }
-        uint64_t ino = notifier->inodes[--notifier->count];
+        struct notice notice = notifier->notices[--notifier->count];
 
         pthread_mutex_unlock(&notifier->lock);
-        fuse_lowlevel_notify_inval_inode(notifier->fuse, ino, ATTRIBUTES_ONLY, 0);
+        fuse_lowlevel_notify_inval_inode(notifier->fuse, notice.ino,
+                                         notice.contents ? 0 : ATTRIBUTES_ONLY, 0);
         pthread_mutex_lock(&notifier->lock);
     }
     pthread_mutex_unlock(&notifier->lock);
@@ -61,21 +67,21 @@ static bool make_room(struct notifier *notifier)
         return true;
 
     size_t room = notifier->room ? 2 * notifier->room : FIRST_ROOM;
-    uint64_t *inodes = reallocarray(notifier->inodes, room, sizeof *inodes);
+    struct notice *notices = reallocarray(notifier->notices, room, sizeof *notices);
 
-    if (!inodes)
+    if (!notices)
         return false;
-    notifier->inodes = inodes;
+    notifier->notices = notices;
     notifier->room = room;
     return true;
 }
 
-void notifier_add(struct notifier *notifier, uint64_t ino)
+void notifier_add(struct notifier *notifier, uint64_t ino, bool contents)
 {
     pthread_mutex_lock(&notifier->lock);
-    /* Without memory the notice is dropped, which only leaves du with an older figure. */
+    /* Without memory the notice is dropped, which leaves the kernel with an older view. */
     if (!notifier->stopped && make_room(notifier)) {
-        notifier->inodes[notifier->count++] = ino;
+        notifier->notices[notifier->count++] = (struct notice){ino, contents};
         pthread_cond_signal(&notifier->changed);
     }
     pthread_mutex_unlock(&notifier->lock);
@@ -95,6 +101,6 @@ void notifier_stop(struct notifier *notifier)
 void notifier_free(struct notifier *notifier)
 {
     notifier_stop(notifier);
-    free(notifier->inodes);
+    free(notifier->notices);
     free(notifier);
 }

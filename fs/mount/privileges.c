@@ -48,17 +48,25 @@ bool privileges_may_keep_setgid(fuse_req_t request, gid_t group)
            has_supplementary_group(request, group);
 }
 
-static bool has_privileges(const struct stat *st)
+bool privileges_may_change_flags(fuse_req_t request, uid_t owner, uint32_t changed)
 {
-    return st->st_mode & (S_ISUID | S_ISGID) && !S_ISDIR(st->st_mode);
+    if (changed & (STORE_FLAG_IMMUTABLE | STORE_FLAG_APPEND) &&
+        !is_capable(request, CAP_LINUX_IMMUTABLE))
+        return false;
+    return fuse_req_ctx(request)->uid == owner || is_capable(request, CAP_FOWNER);
+}
+
+static bool has_privileges(const struct store_details *file)
+{
+    return file->mode & (S_ISUID | S_ISGID) && !S_ISDIR(file->mode);
 }
 
 /* Setgid gives no privilege unless the group may execute, and then its members may keep it. */
-static mode_t without_privileges(fuse_req_t request, const struct stat *st)
+static mode_t without_privileges(fuse_req_t request, const struct store_details *file)
 {
-    bool keeps_setgid = !(st->st_mode & S_IXGRP) && privileges_may_keep_setgid(request, st->st_gid);
+    bool keeps_setgid = !(file->mode & S_IXGRP) && privileges_may_keep_setgid(request, file->gid);
 
-    return st->st_mode & ~(mode_t)(keeps_setgid ? S_ISUID : S_ISUID | S_ISGID);
+    return file->mode & ~(mode_t)(keeps_setgid ? S_ISUID : S_ISUID | S_ISGID);
 }
 
 /*
@@ -87,20 +95,23 @@ static bool follows_lost_capabilities(fuse_req_t request, fuse_ino_t ino)
     return atomic_compare_exchange_strong(slot_of(request, ino), &mark, 0);
 }
 
-static bool change_drops_privileges(fuse_req_t request, const struct stat *st, unsigned which)
+static bool change_drops_privileges(fuse_req_t request, fuse_ino_t ino, unsigned which)
 {
+    struct stat st;
+
     if (which & (STORE_SET_UID | STORE_SET_GID))
         return true;
     if (which & STORE_SET_SIZE)
         return !is_capable(request, CAP_FSETID);
     /* A change of nothing is chown(-1, -1), which the kernel lets anyone send. */
-    return fuse_req_ctx(request)->uid == st->st_uid || is_capable(request, CAP_FOWNER);
+    return is_capable(request, CAP_FOWNER) || (store_getattr(store_of(request), ino, &st) == 0 &&
+                                               st.st_uid == fuse_req_ctx(request)->uid);
 }
 
 int privileges_drop_in_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *values,
                                unsigned *which)
 {
-    struct stat st;
+    struct store_details file;
 
     /* The write that comes next takes setuid away, if it should. */
     if (follows_lost_capabilities(request, ino) && !*which)
@@ -108,25 +119,24 @@ int privileges_drop_in_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *
     if (*which && !(*which & (STORE_SET_UID | STORE_SET_GID | STORE_SET_SIZE)))
         return 0;
 
-    int result = store_getattr(store_of(request), ino, &st);
-    if (result == 0 && has_privileges(&st) && change_drops_privileges(request, &st, *which)) {
-        values->st_mode = without_privileges(request, &st);
+    int result = store_details(store_of(request), ino, &file);
+    if (result == 0 && has_privileges(&file) && change_drops_privileges(request, ino, *which)) {
+        values->st_mode = without_privileges(request, &file);
         *which |= STORE_SET_MODE;
     }
     return result;
 }
 
-int privileges_drop_for_write(fuse_req_t request, fuse_ino_t ino)
+int privileges_drop_for_write(fuse_req_t request, fuse_ino_t ino, const struct store_details *file)
 {
     const struct session *session = session_of(request);
-    struct stat st;
-    int result = store_getattr(session->store, ino, &st);
 
-    if (result < 0 || !has_privileges(&st) || is_capable(request, CAP_FSETID))
-        return result;
-    st.st_mode = without_privileges(request, &st);
-    result = store_setattr(session->store, ino, &st, STORE_SET_MODE, NULL);
-    /* The reply to a write has no attributes, and the kernel must not go on with the old mode. */
-    fuse_lowlevel_notify_inval_inode(session->fuse, ino, ATTRIBUTES_ONLY, 0);
+    if (!has_privileges(file) || is_capable(request, CAP_FSETID))
+        return 0;
+
+    const struct stat values = {.st_mode = without_privileges(request, file)};
+    int result = store_setattr(session->store, ino, &values, STORE_SET_MODE, NULL);
+
+    forget_attributes(session, ino);
     return result;
 }

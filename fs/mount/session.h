@@ -29,6 +29,7 @@ struct session {
 
     /* What the kernel can do; set before the first request. */
     bool skips_open, skips_opendir;
+    bool checks_chattr; /* who may change which flag */
 
     atomic_bool stopping;
     atomic_uint collectors;    /* handlers that wait for other requests to be served */
@@ -43,6 +44,9 @@ void attributes_add_handlers(struct fuse_lowlevel_ops *ops);
 void contents_add_handlers(struct fuse_lowlevel_ops *ops);
 void holes_add_handlers(struct fuse_lowlevel_ops *ops);
 void commands_add_handlers(struct fuse_lowlevel_ops *ops);
+
+/* Has the kernel write back a range's mapped pages and drop them; a length of 0 is to the end. */
+void contents_collect(struct session *session, fuse_ino_t ino, off_t offset, off_t length);
 
 /* Answers any ioctl that is not in protocol.h. */
 void flags_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, const void *input,
@@ -65,6 +69,29 @@ static inline struct store *store_of(fuse_req_t request)
 static inline double cache_seconds(fuse_req_t request)
 {
     return session_of(request)->options.flags & MOUNT_ALLOW_ROOT ? 0 : 365.0 * 24 * 60 * 60;
+}
+
+/* Snapshots come and go without the kernel, so it must ask about their directory each time. */
+static inline double attribute_seconds(fuse_req_t request, fuse_ino_t ino)
+{
+    return ino == STORE_SNAPSHOTS_DIR ? 0 : cache_seconds(request);
+}
+
+static inline bool is_in_snapshots(fuse_ino_t ino)
+{
+    return ino >= STORE_SNAPSHOT_INODES;
+}
+
+/* For a change that the reply does not carry. Never waits. */
+static inline void forget_attributes(const struct session *session, fuse_ino_t ino)
+{
+    fuse_lowlevel_notify_inval_inode(session->fuse, ino, ATTRIBUTES_ONLY, 0);
+}
+
+/* Waits for no request, unlike the same for a file's pages. */
+static inline void forget_listing(const struct session *session, fuse_ino_t dir)
+{
+    fuse_lowlevel_notify_inval_inode(session->fuse, dir, 0, 0);
 }
 
 /*

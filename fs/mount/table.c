@@ -112,6 +112,11 @@ static bool serves_store(const struct mount_entry *entry, const struct mount_ent
     return strcmp(entry->store, wanted->store) == 0 && !mount_is_stale(entry);
 }
 
+static bool writes_store(const struct mount_entry *entry, const struct mount_entry *wanted)
+{
+    return !entry->read_only && serves_store(entry, wanted);
+}
+
 int mount_resolve(const char *path, char resolved[PATH_MAX])
 {
     int fd = open(path, O_PATH | O_CLOEXEC);
@@ -151,7 +156,9 @@ int mount_find_store(const char *store, struct mount_entry *entry)
     struct mount_entry wanted;
     int result = mount_resolve(store, wanted.store);
 
-    return result < 0 ? result : find(serves_store, &wanted, entry);
+    if (result == 0)
+        result = find(writes_store, &wanted, entry);
+    return result == 0 ? find(serves_store, &wanted, entry) : result;
 }
 
 int mount_find_device(dev_t device, struct mount_entry *entry)

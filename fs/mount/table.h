@@ -21,7 +21,7 @@ int mount_resolve(const char *path, char resolved[PATH_MAX]);
 /* Each of these returns 1 and fills in `entry`, 0 if there is no such mount, or an error. */
 /* The mount whose mount point is `dir`, stale or not. */
 int mount_find_dir(const char *dir, struct mount_entry *entry);
-/* A mount of `store` that is not stale. */
+/* A mount of `store` that is not stale: the writable one, if snapshots are mounted beside it. */
 int mount_find_store(const char *store, struct mount_entry *entry);
 /* Any mount of the filesystem with this device number, such as a bind mount. */
 int mount_find_device(dev_t device, struct mount_entry *entry);

@@ -1,5 +1,5 @@
 foreach name : ['bad_input', 'life_cycle', 'permissions', 'names', 'contents', 'programs', 'system',
-                'slow_storage',
+                'slow_storage', 'flags', 'times', 'overlay', 'snapshot_views',
                 'remote', 'lock']
   test('mount ' + name, python,
     args: files('test_@0@.py'.format(name)),

@@ -5,6 +5,7 @@ import ctypes
 import errno
 import json
 import os
+import re
 import subprocess
 
 import harness
@@ -56,6 +57,10 @@ class Case(harness.Case):
         self.store = self.dir / "store"
         self.mnt = self.dir / "mnt"
         self.mnt.mkdir()
+
+    def require_linux(self, *version):
+        if tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < version:
+            self.skipTest("needs Linux %d.%d" % version)
 
     def is_mounted(self, point=None):
         return (point or self.mnt) in harness.mount_points()

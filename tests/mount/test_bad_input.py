@@ -1,6 +1,7 @@
 """Bad input to mount and unmount names its cause, fails, and changes nothing."""
 
 import ctypes
+import re
 
 import harness
 import mounts
@@ -42,7 +43,7 @@ class BadInput(mounts.Case):
     def test_a_store_of_a_newer_format(self):
         self.make_store()
         marker = self.store / "bwtfs.store"
-        lines = marker.read_bytes().replace(b"format 1", b"format 999").rpartition(b"check ")[0]
+        lines = re.sub(rb"format \d+", b"format 999", marker.read_bytes()).rpartition(b"check ")[0]
         xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
         xxh3.restype = ctypes.c_uint64
         marker.write_bytes(lines + b"check %016x\n" % xxh3(lines, ctypes.c_size_t(len(lines))))

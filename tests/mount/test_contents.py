@@ -145,10 +145,6 @@ class Writing(mounts.MountedCase):
                 self.assertIn(b"BlockingIOError", refused.stderr)
             self.run_program(sys.executable, "-c", attempt)
 
-    def test_temporary_files_are_refused_so_that_programs_fall_back(self):
-        with self.failing_with(errno.EOPNOTSUPP):
-            os.open(self.mnt, os.O_TMPFILE | os.O_RDWR)
-
 
 class Durability(mounts.Case):
     def test_a_write_with_o_sync_survives_a_kill(self):

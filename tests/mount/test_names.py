@@ -3,6 +3,8 @@
 import ctypes
 import errno
 import os
+import shutil
+import signal
 import socket
 import stat
 import struct
@@ -12,7 +14,7 @@ import harness
 import mounts
 
 AT_FDCWD = -100
-RENAME_NOREPLACE, RENAME_EXCHANGE, RENAME_WHITEOUT = 1, 2, 4
+RENAME_NOREPLACE, RENAME_EXCHANGE = 1, 2
 UTIME_NOW, UTIME_OMIT = (1 << 30) - 1, (1 << 30) - 2
 SECOND = 10**9
 
@@ -33,6 +35,12 @@ def listing(path):
                 found[buffer.raw[at + 19 :].split(b"\0")[0].decode()] = ino, kind << 12
                 at += length
     return found
+
+
+def handle_of(path):
+    handle = ctypes.create_string_buffer(struct.pack("I", 128), 136)
+    mounts.call("name_to_handle_at", AT_FDCWD, bytes(path), handle, ctypes.byref(ctypes.c_int()), 0)
+    return handle
 
 
 class Names(mounts.MountedCase):
@@ -78,11 +86,7 @@ class Names(mounts.MountedCase):
     def test_a_file_handle_lasts_as_long_as_its_file(self):
         self.require_root()
         harness.write_tree(self.mnt, {"dir/kept": b"kept", "dir/gone": b""})
-        handles = {}
-        for name in ("dir", "dir/kept", "dir/gone"):
-            handles[name] = ctypes.create_string_buffer(struct.pack("I", 128), 136)
-            path, mount_id = bytes(self.mnt / name), ctypes.byref(ctypes.c_int())
-            mounts.call("name_to_handle_at", AT_FDCWD, path, handles[name], mount_id, 0)
+        handles = {name: handle_of(self.mnt / name) for name in ("dir", "dir/kept", "dir/gone")}
         (self.mnt / "dir/gone").unlink()
         self.remount()
         with mounts.opened(self.mnt, os.O_RDONLY) as root:
@@ -93,6 +97,24 @@ class Names(mounts.MountedCase):
             os.close(directory)
             with self.failing_with(errno.ESTALE):
                 mounts.call("open_by_handle_at", root, handles["dir/gone"], 0)
+
+    def test_the_handle_of_a_file_that_a_power_cut_took_opens_no_other(self):
+        self.require_root()
+        self.file.touch()
+        self.bwtfs("compact", self.mnt)
+        daemon = self.info()["pid"]
+        os.kill(daemon, signal.SIGSTOP)
+        on_disk = shutil.copytree(self.store, self.dir / "on disk")
+        os.kill(daemon, signal.SIGCONT)
+        (self.mnt / "lost").touch()
+        handle = handle_of(self.mnt / "lost")
+        self.unmount()
+        self.store.rename(self.dir / "never written")
+        on_disk.rename(self.store)
+        self.mount()
+        harness.write_tree(self.mnt, {f"new{n}": b"other" for n in range(10)})
+        with mounts.opened(self.mnt, os.O_RDONLY) as root, self.failing_with(errno.ESTALE):
+            mounts.call("open_by_handle_at", root, handle, 0)
 
     def test_link_counts_follow_links_and_subdirectories(self):
         self.shell("mkdir -p a/b a/c d; touch file; ln file a/x; ln file y; mv a/c d", cwd=self.mnt)
@@ -119,8 +141,6 @@ class Names(mounts.MountedCase):
         harness.write_tree(self.mnt, {"file": b"plain", "a/dir/inner": b"inner"})
         with self.failing_with(errno.EEXIST):
             rename(self.file, self.mnt / "a/dir/inner", RENAME_NOREPLACE)
-        with self.failing_with(errno.EINVAL, errno.EPERM):
-            rename(self.file, self.mnt / "new", RENAME_WHITEOUT)
         rename(self.file, self.mnt / "a/dir", RENAME_EXCHANGE)
         for _ in self.now_and_remounted():
             self.assertEqual((self.mnt / "a/dir").read_bytes(), b"plain")

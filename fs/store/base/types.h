@@ -96,6 +96,9 @@ struct store_details {
 
 /* ---- Snapshots ---- */
 
+/* Inode numbers from here up are those of snapshots, and of the two directories below. */
+#define STORE_SNAPSHOT_INODES ((uint64_t)1 << 40)
+
 /* The directories .bwtfs and .bwtfs/snapshots, whose entries come and go without a call. */
 #define STORE_DOT_NAME ".bwtfs"
 #define STORE_SNAPSHOTS_NAME "snapshots"
