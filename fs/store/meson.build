@@ -17,7 +17,7 @@ store_sources = files(
   'tree/acl.c', 'tree/ahead.c', 'tree/attr.c', 'tree/blocks.c', 'tree/diff.c', 'tree/entry.c',
   'tree/extent.c', 'tree/inode.c', 'tree/list.c', 'tree/lookups.c', 'tree/names.c', 'tree/read.c',
   'tree/snapshot.c', 'tree/tree.c', 'tree/write.c', 'tree/xattr.c',
-  'pack/adopt.c', 'pack/encoders.c', 'pack/extents.c', 'pack/files.c', 'pack/fill.c',
+  'pack/adopt.c', 'pack/batch.c', 'pack/encoders.c', 'pack/extents.c', 'pack/files.c', 'pack/fill.c',
   'pack/fragments.c', 'pack/intake.c', 'pack/join.c', 'pack/order.c', 'pack/packer.c',
   'pack/rebase.c', 'pack/reclaim.c', 'pack/regroup.c', 'pack/rehint.c', 'pack/round.c',
   'pack/settle.c', 'pack/snapshots.c', 'pack/tidy.c',

@@ -1,11 +1,12 @@
 /* The rows of fragmented files, and putting their ranges through the intake again. */
 #include "fs/store/pack/fragments.h"
 
+#include "fs/store/pack/batch.h"
 #include "fs/store/pack/extents.h"
 
 #define FRAGMENT_COST (4 * KIB) /* its rows, and what it costs a reader */
 #define SCATTERED_AFTER 32
-#define LOOK_COST 64 /* of the budget, for an extent that stays */
+#define LOOK_COST 128 /* of the budget, for each extent */
 
 struct fragments fragments_from_row(const uint64_t *row)
 {
@@ -97,30 +98,25 @@ static bool would_join(const struct look *a, const struct look *b)
 }
 
 /* What cannot be read stays as it is, and is never stored under a new checksum. */
-static void rewrite(const struct rewriting *rewriting, const struct look *look)
+static void rewrite(const struct rewriting *rewriting, struct batch *loose, struct batch *moving)
 {
     struct intake *intake = rewriting->intake;
     struct round *round = intake->join.round;
-    const struct extent *extent = &look->extent;
-    struct steps steps = {0};
-    struct view view = round->base;
-    struct piece piece;
-    uint64_t start = look->should_move ? 0 : extent->start;
-    uint64_t length = look->should_move ? look->piece.length : extent->length;
-    uint8_t *bytes = malloc(length);
-    if (bytes && chain_gather(&view, extent->source, &steps) &&
-        chain_read(round->packer->chunks, steps.items, steps.count, READ_IMPATIENT, start, bytes,
-                   length) == 0) {
-        if (!look->should_move) {
-            extents_remove(round, extent);
-            intake_add(intake, extent->offset, bytes, length);
-        } else if (piece_load(&round->draft.view, extent->source, &piece) &&
-                   piece.chunk == look->piece.chunk && !piece.dependents) {
-            fill_move(&round->fill, rewriting->settings, bytes, &piece);
-        }
+    batch_read(round, loose);
+    intake_begin(intake, rewriting->ino, rewriting->settings);
+    for (size_t i = 0; i < loose->items.count && !round_error(round); i++) {
+        const struct batch_item *item = &loose->items.items[i];
+        if (!item->bytes)
+            continue;
+        extents_remove(round, &item->extent);
+        intake_add(intake, item->extent.offset, item->bytes, item->extent.length);
+        draft_breathe(&round->draft);
     }
-    free(bytes);
-    LIST_FREE(&steps);
+    intake_flush(intake);
+    batch_read(round, moving);
+    for (size_t i = 0; i < moving->items.count && !round_error(round); i++)
+        batch_move_piece(round, &moving->items.items[i], rewriting->settings);
+    view_keep(&round->draft.view, LIST_PUSH(&round->packed, rewriting->ino));
 }
 
 uint64_t fragments_rewrite(struct intake *intake, const struct inode *inode, uint64_t from,
@@ -129,26 +125,27 @@ uint64_t fragments_rewrite(struct intake *intake, const struct inode *inode, uin
     struct round *round = intake->join.round;
     const struct rewriting rewriting = {intake, inode->ino, inode_packing(&round->base, inode),
                                         apply_settings};
+    struct batch loose = {0};
+    struct batch moving = {0};
     struct look before = {0};
     struct look here = look_at(&rewriting, excess(from, 1));
-    bool any = false;
-    intake_begin(intake, inode->ino, rewriting.settings);
     while (here.exists && here.extent.offset <= to && *budget > 0 && !round_error(round)) {
         struct look after = look_at(&rewriting, extent_end(&here.extent));
-        bool loose = here.is_faulty || here.should_move || would_join(&before, &here) ||
-                     would_join(&here, &after);
-        if (loose)
-            rewrite(&rewriting, &here);
-        any |= loose;
+        const struct extent whole = {.length = here.piece.length, .source = here.piece.id};
+        size_t taken = loose.size + moving.size;
+        if (here.should_move)
+            batch_add(round, &moving, &whole, here.piece.chunk);
+        else if (here.is_faulty || would_join(&before, &here) || would_join(&here, &after))
+            batch_add(round, &loose, &here.extent, here.piece.chunk);
         /* The look back must not use up the budget, or a round could end where it began. */
         if (here.extent.offset >= from)
-            *budget = excess(*budget, loose ? here.extent.length + LOOK_COST : LOOK_COST);
-        draft_breathe(&round->draft);
+            *budget = excess(*budget, loose.size + moving.size - taken + LOOK_COST);
         before = here;
         here = after;
     }
-    intake_flush(intake);
-    if (any)
-        view_keep(&round->draft.view, LIST_PUSH(&round->packed, inode->ino));
+    if (loose.size + moving.size > 0)
+        rewrite(&rewriting, &loose, &moving);
+    batch_destroy(&loose);
+    batch_destroy(&moving);
     return here.exists && here.extent.offset <= to ? here.extent.offset : UINT64_MAX;
 }

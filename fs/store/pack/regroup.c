@@ -3,6 +3,7 @@
  * so, a window of some chunks' worth at a time, and moves a window's pieces together if they lie in
  * far more chunks than they would fill. Patches, bases and shared pieces stay where they are.
  */
+#include "fs/store/pack/batch.h"
 #include "fs/store/pack/pass.h"
 #include "fs/store/tree/entry.h"
 #include "fs/store/tree/extent.h"
@@ -19,19 +20,12 @@ struct child {
     size_t name;
 };
 
-struct move {
-    struct piece piece;
-    size_t at; /* in the batch's bytes */
-    uint64_t settings;
-    bool is_read;
-};
-
 struct regrouping {
     struct id_list pending; /* files, and directories with DIRECTORY; the next is the last */
     struct map entered;     /* directories, in case a damaged tree has a loop */
-    struct LIST_OF(struct move) moves;
+    struct batch batch;
     size_t window_start;
-    uint64_t window_bytes, window_span, batch_bytes;
+    uint64_t window_bytes, window_span;
     struct map window_chunks;
 };
 
@@ -80,29 +74,28 @@ static void end_window(const struct round *round, struct regrouping *regrouping,
         regrouping->window_chunks.count > 2;
     pass->seen += bytes;
     pass->found += scattered ? bytes : 0;
-    if (scattered && !pass->only_survey)
-        regrouping->batch_bytes += bytes;
-    else
-        regrouping->moves.count = regrouping->window_start;
-    regrouping->window_start = regrouping->moves.count;
+    if (!scattered || pass->only_survey)
+        batch_cut(&regrouping->batch, regrouping->window_start);
+    regrouping->window_start = regrouping->batch.items.count;
     regrouping->window_bytes = regrouping->window_span = 0;
     map_clear(&regrouping->window_chunks);
 }
 
-static void consider(struct round *round, struct regrouping *regrouping, uint64_t id)
+static void consider(struct round *round, struct regrouping *regrouping,
+                     const struct extent *extent)
 {
     struct view *view = &round->base;
-    struct move move = {.at = regrouping->batch_bytes + regrouping->window_bytes};
+    struct piece piece;
     struct chunk chunk;
-    if (!piece_load(view, id, &move.piece) || move.piece.base_count || move.piece.dependents ||
-        move.piece.used != move.piece.length || !chunk_load(view, move.piece.chunk, &chunk))
+    if (!piece_load(view, extent->source, &piece) || piece.base_count || piece.dependents ||
+        piece.used != piece.length || extent->length != piece.length ||
+        !chunk_load(view, piece.chunk, &chunk))
         return;
-    move.settings = chunk.settings;
     if (!map_find(&regrouping->window_chunks, chunk.id))
         regrouping->window_span += chunk.content;
-    regrouping->window_bytes += move.piece.size;
+    regrouping->window_bytes += piece.size;
     if (view_keep(view, map_add(&regrouping->window_chunks, chunk.id) ? 0 : -ENOMEM))
-        view_keep(view, LIST_PUSH(&regrouping->moves, move));
+        batch_add(round, &regrouping->batch, extent, chunk.id);
 }
 
 /* Goes on to the end of the next window. Returns false at the end of the tree. */
@@ -117,8 +110,7 @@ static bool walk_window(struct round *round, struct regrouping *regrouping, stru
         if (!(ino & DIRECTORY) && extent_settled(&round->base, ino, pass->offset, &extent)) {
             pass->offset = extent_end(&extent);
             pass_spend(pass, PASS_ROW_COST);
-            if (extent.start == 0)
-                consider(round, regrouping, extent.source);
+            consider(round, regrouping, &extent);
             continue;
         }
         pending->count--;
@@ -130,61 +122,18 @@ static bool walk_window(struct round *round, struct regrouping *regrouping, stru
     return pending->count > 0;
 }
 
-static int by_chunk(const void *a, const void *b)
-{
-    return compare64(((const struct move *)a)->piece.chunk, ((const struct move *)b)->piece.chunk);
-}
-
-static int by_place(const void *a, const void *b)
-{
-    return compare64(((const struct move *)a)->at, ((const struct move *)b)->at);
-}
-
-static void read_batch(struct round *round, struct move *moves, size_t count, uint8_t *bytes)
-{
-    struct chunks *chunks = round->packer->chunks;
-    struct chunk chunk;
-    qsort(moves, count, sizeof *moves, by_chunk);
-    for (size_t at = 0, end; at < count && chunk_load(&round->base, moves[at].piece.chunk, &chunk);
-         at = end) {
-        struct chunk_ref ref = chunk_ref_of(&chunk);
-        struct cached *content = NULL;
-        struct chunk next;
-        for (end = at; end < count && moves[end].piece.chunk == chunk.id;)
-            end++;
-        if (end < count && chunk_load(&round->base, moves[end].piece.chunk, &next)) {
-            struct chunk_ref ahead = chunk_ref_of(&next);
-            chunks_prefetch(chunks, &ahead);
-        }
-        chunks_get(chunks, &ref, READ_IMPATIENT, &content);
-        for (struct move *move = moves + at; content && move < moves + end; move++) {
-            move->is_read = move->piece.start + move->piece.size <= chunk.content;
-            if (move->is_read)
-                memcpy(bytes + move->at, content->bytes + move->piece.start, move->piece.size);
-        }
-        chunks_put(chunks, content);
-    }
-    qsort(moves, count, sizeof *moves, by_place);
-}
-
 static void move_batch(struct round *round, struct regrouping *regrouping, struct pass *pass)
 {
-    uint8_t *bytes = regrouping->batch_bytes ? malloc(regrouping->batch_bytes) : NULL;
-    struct piece piece;
-    if (bytes)
-        read_batch(round, regrouping->moves.items, regrouping->moves.count, bytes);
-    for (size_t i = 0; bytes && i < regrouping->moves.count && !round_error(round); i++) {
-        const struct move *move = &regrouping->moves.items[i];
-        /* A file with several names is met more than once. */
-        if (move->is_read && piece_load(&round->draft.view, move->piece.id, &piece) &&
-            piece.chunk == move->piece.chunk)
-            fill_move(&round->fill, move->settings, bytes + move->at, &piece);
+    struct batch *batch = &regrouping->batch;
+    struct chunk chunk;
+    batch_read(round, batch);
+    for (size_t i = 0; i < batch->items.count && !round_error(round); i++) {
+        if (chunk_load(&round->base, batch->items.items[i].chunk, &chunk))
+            batch_move_piece(round, &batch->items.items[i], chunk.settings);
         draft_breathe(&round->draft);
     }
-    pass->done += regrouping->batch_bytes;
-    regrouping->moves.count = regrouping->window_start = 0;
-    regrouping->batch_bytes = 0;
-    free(bytes);
+    pass->done += batch->size;
+    batch_cut(batch, regrouping->window_start = 0);
 }
 
 bool pass_regroup(struct round *round, struct pass *pass)
@@ -199,7 +148,7 @@ bool pass_regroup(struct round *round, struct pass *pass)
     }
     do
         more = walk_window(round, regrouping, pass);
-    while (more && pass->budget > 0 && regrouping->batch_bytes < batch && !round_error(round));
+    while (more && pass->budget > 0 && regrouping->batch.size < batch && !round_error(round));
     move_batch(round, regrouping, pass);
     return more;
 }
@@ -210,7 +159,7 @@ void pass_regroup_end(struct pass *pass)
     if (!regrouping)
         return;
     LIST_FREE(&regrouping->pending);
-    LIST_FREE(&regrouping->moves);
+    batch_destroy(&regrouping->batch);
     map_clear(&regrouping->entered);
     map_clear(&regrouping->window_chunks);
     free(regrouping);
