@@ -26,8 +26,12 @@ static void note_spent_logs(struct work *work)
     struct id_list ids = {0};
     struct segment segment;
     struct view view;
-    turnstile_enter(&packer->turn);
     fileset_list(index->log->files, &ids);
+    if (ids.count <= 1) { /* so that the first change need not wait for the turn */
+        LIST_FREE(&ids);
+        return;
+    }
+    turnstile_enter(&packer->turn);
     index_read(index, &view);
     for (size_t i = 0; i < ids.count; i++) {
         bool needed = segment_find(&view, ids.items[i], &segment) || view.error;

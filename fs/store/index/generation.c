@@ -59,30 +59,38 @@ static int add_part(struct generation *generation, const uint64_t *extent, uint6
     return recent_apply(generation->rows, TABLE_EXTENTS, RECENT_PUT, &(struct row){.values = part});
 }
 
-static int cover(struct generation *generation, const uint64_t *extent)
+/* Takes out the extents that overlap [from, to), and puts back what lies outside that. */
+static int uncover(struct generation *generation, uint64_t ino, uint64_t from, uint64_t to)
 {
     const struct recent_node *before = NULL;
-    const struct recent_node *node = recent_seek(generation->rows, TABLE_EXTENTS, extent, &before);
-    uint64_t from = extent[EXTENT_OFFSET];
-    uint64_t to = end_of(extent);
-    int result = 0;
-    if (before && before->row.values[EXTENT_INO] == extent[EXTENT_INO] &&
-        end_of(before->row.values) > from)
-        node = before;
-    while (result == 0 && node && node->row.values[EXTENT_INO] == extent[EXTENT_INO] &&
-           node->row.values[EXTENT_OFFSET] < to) {
+    const struct recent_node *last = NULL;
+    const struct recent_node *first =
+        recent_seek(generation->rows, TABLE_EXTENTS, KEY(ino, from), &before);
+    if (before && before->row.values[EXTENT_INO] == ino && end_of(before->row.values) > from)
+        first = before;
+    for (const struct recent_node *node = first;
+         node && node->row.values[EXTENT_INO] == ino && node->row.values[EXTENT_OFFSET] < to;
+         node = node->next[0]) {
         const uint64_t *old = node->row.values;
-        node = node->next[0];
-        recent_forget(generation->rows, TABLE_EXTENTS, old);
         generation->data_bytes -= old[EXTENT_SOURCE] & SOURCE_LOG ? old[EXTENT_LENGTH] : 0;
-        result = add_part(generation, old, old[EXTENT_OFFSET], from);
-        if (result == 0)
-            result = add_part(generation, old, to, end_of(old));
+        last = node;
     }
+    if (!last)
+        return 0;
+    recent_forget(generation->rows, TABLE_EXTENTS, first->row.values, last);
+    int result = add_part(generation, first->row.values, first->row.values[EXTENT_OFFSET], from);
+    return result < 0 ? result
+                      : add_part(generation, last->row.values, to, end_of(last->row.values));
+}
+
+static int cover(struct generation *generation, const uint64_t *extent)
+{
+    int result = uncover(generation, extent[EXTENT_INO], extent[EXTENT_OFFSET], end_of(extent));
     if (extent[EXTENT_SOURCE] == 0)
         generation->freed_bytes += min64(extent[EXTENT_LENGTH], FREED_MAX);
     generation->shares_pieces |= extent[EXTENT_SOURCE] && !(extent[EXTENT_SOURCE] & SOURCE_LOG);
-    return result < 0 ? result : add_part(generation, extent, from, to);
+    return result < 0 ? result
+                      : add_part(generation, extent, extent[EXTENT_OFFSET], end_of(extent));
 }
 
 static bool is_sound_extent(const struct generation *generation, const uint64_t *extent)

@@ -12,6 +12,7 @@ struct recent {
     struct {
         struct recent_node *heads[HEIGHT_MAX];
         unsigned height;
+        struct recent_node *latest; /* a row is often changed or read again at once */
     } tables[TABLE_COUNT];
     struct LIST_OF(void *) blocks;
     uint8_t *free;
@@ -84,6 +85,13 @@ static struct recent_node *find(const struct recent *recent, enum table table, c
     return node && key_compare(node->row.values, key, table_shapes[table].keys) == 0 ? node : NULL;
 }
 
+static struct recent_node *latest_if(const struct recent *recent, enum table table,
+                                     const uint64_t *key)
+{
+    struct recent_node *node = recent->tables[table].latest;
+    return node && key_compare(node->row.values, key, table_shapes[table].keys) == 0 ? node : NULL;
+}
+
 static struct recent_node *add(struct recent *recent, enum table table,
                                struct recent_node **links[HEIGHT_MAX])
 {
@@ -109,12 +117,13 @@ int recent_apply(struct recent *recent, enum table table, enum recent_kind kind,
 {
     const struct table_shape *shape = &table_shapes[table];
     struct recent_node **links[HEIGHT_MAX];
-    struct recent_node *node = find(recent, table, row->values, links);
+    struct recent_node *node = latest_if(recent, table, row->values);
+    node = node ? node : find(recent, table, row->values, links);
     bool is_delete = kind == RECENT_DELETE;
     uint32_t blob_size = is_delete ? 0 : row->blob_size;
     const uint8_t *blob = node ? node->row.blob : NULL;
     if (node && node->kind == RECENT_INSERT && is_delete) {
-        recent_forget(recent, table, row->values);
+        recent_forget(recent, table, row->values, node);
         return 0;
     }
     if (blob_size > 0 && row->blob != blob) {
@@ -127,6 +136,7 @@ int recent_apply(struct recent *recent, enum table table, enum recent_kind kind,
         kind = node->kind == RECENT_INSERT ? RECENT_INSERT : RECENT_PUT;
     if (!node && !(node = add(recent, table, links)))
         return -ENOMEM;
+    recent->tables[table].latest = node;
     node->kind = kind;
     node->row.blob = blob;
     node->row.blob_size = blob_size;
@@ -135,18 +145,25 @@ int recent_apply(struct recent *recent, enum table table, enum recent_kind kind,
     return 0;
 }
 
-void recent_forget(struct recent *recent, enum table table, const uint64_t *key)
+void recent_forget(struct recent *recent, enum table table, const uint64_t *first,
+                   const struct recent_node *last)
 {
-    struct recent_node **links[HEIGHT_MAX];
-    const struct recent_node *node = find(recent, table, key, links);
-    for (unsigned i = 0; node && i < recent->tables[table].height && links[i][i] == node; i++)
-        links[i][i] = node->next[i];
+    struct recent_node **before_first[HEIGHT_MAX];
+    struct recent_node **before_last[HEIGHT_MAX];
+    descend(recent, table, first, before_first);
+    descend(recent, table, last->row.values, before_last);
+    recent->tables[table].latest = NULL;
+    for (unsigned i = 0; i < recent->tables[table].height; i++)
+        before_first[i][i] = before_last[i][i] == last ? last->next[i] : before_last[i][i];
 }
 
 const struct recent_node *recent_seek(const struct recent *recent, enum table table,
                                       const uint64_t *key, const struct recent_node **before)
 {
     struct recent_node **links[HEIGHT_MAX];
+    const struct recent_node *latest = before ? NULL : latest_if(recent, table, key);
+    if (latest)
+        return latest;
     const struct recent_node *last = descend(recent, table, key, links);
     if (before)
         *before = last;

@@ -30,8 +30,10 @@ size_t recent_size(const struct recent *recent);
 int recent_apply(struct recent *recent, enum table table, enum recent_kind kind,
                  const struct row *row);
 
-/* Takes back the change to a key. Its node stays readable. */
-void recent_forget(struct recent *recent, enum table table, const uint64_t *key);
+/* Takes back the changes from the key `first` up to and with the node `last`. They stay readable.
+ */
+void recent_forget(struct recent *recent, enum table table, const uint64_t *first,
+                   const struct recent_node *last);
 
 /* The first change from `key` on, and the last before it if `before` is given; NULL for none. */
 const struct recent_node *recent_seek(const struct recent *recent, enum table table,

@@ -12,7 +12,7 @@ int lookups_add(struct lookups *lookups, uint64_t ino)
     if (!lookups->counted || ino >= INO_LIMIT)
         return 0;
     pthread_mutex_lock(&lookups->mutex);
-    struct map_slot *slot = map_add(&lookups->counts, ino);
+    struct map_slot *slot = map_add(&lookups->counts[ino % LOOKUP_MAPS], ino);
     if (slot)
         slot->number++;
     pthread_mutex_unlock(&lookups->mutex);
@@ -23,12 +23,12 @@ bool lookups_drop(struct lookups *lookups, uint64_t ino, uint64_t count)
 {
     bool was_last = false;
     pthread_mutex_lock(&lookups->mutex);
-    struct map_slot *slot = map_find(&lookups->counts, ino);
+    struct map_slot *slot = map_find(&lookups->counts[ino % LOOKUP_MAPS], ino);
     if (slot && (slot->number & ~NAMELESS) > count) {
         slot->number -= count;
     } else if (slot) {
         was_last = slot->number & NAMELESS;
-        map_remove(&lookups->counts, ino);
+        map_remove(&lookups->counts[ino % LOOKUP_MAPS], ino);
     }
     pthread_mutex_unlock(&lookups->mutex);
     return was_last;
@@ -37,7 +37,7 @@ bool lookups_drop(struct lookups *lookups, uint64_t ino, uint64_t count)
 static bool mark(struct lookups *lookups, uint64_t ino, uint64_t flag)
 {
     pthread_mutex_lock(&lookups->mutex);
-    struct map_slot *slot = map_find(&lookups->counts, ino);
+    struct map_slot *slot = map_find(&lookups->counts[ino % LOOKUP_MAPS], ino);
     if (slot)
         slot->number |= flag;
     pthread_mutex_unlock(&lookups->mutex);
@@ -56,18 +56,23 @@ bool lookups_has(struct lookups *lookups, uint64_t ino)
 
 int lookups_list(struct lookups *lookups, struct id_list *inos)
 {
-    pthread_mutex_lock(&lookups->mutex);
-    int result = LIST_RESERVE(inos, inos->count + lookups->counts.count);
-    for (size_t i = 0; result == 0 && i < lookups->counts.capacity; i++)
-        if (lookups->counts.slots[i].key)
-            inos->items[inos->count++] = lookups->counts.slots[i].key;
-    pthread_mutex_unlock(&lookups->mutex);
+    int result = 0;
+    for (size_t i = 0; result == 0 && i < LOOKUP_MAPS; i++) {
+        const struct map *map = &lookups->counts[i];
+        pthread_mutex_lock(&lookups->mutex);
+        result = LIST_RESERVE(inos, inos->count + map->count);
+        for (size_t at = 0; result == 0 && at < map->capacity; at++)
+            if (map->slots[at].key)
+                inos->items[inos->count++] = map->slots[at].key;
+        pthread_mutex_unlock(&lookups->mutex);
+    }
     return result;
 }
 
 void lookups_clear(struct lookups *lookups)
 {
     pthread_mutex_lock(&lookups->mutex);
-    map_clear(&lookups->counts);
+    for (size_t i = 0; i < LOOKUP_MAPS; i++)
+        map_clear(&lookups->counts[i]);
     pthread_mutex_unlock(&lookups->mutex);
 }

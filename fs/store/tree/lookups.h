@@ -8,10 +8,12 @@
 #include <pthread.h>
 #include <stdbool.h>
 
+#define LOOKUP_MAPS 64 /* so that none takes long to grow */
+
 struct lookups {
     bool counted; /* otherwise no inode counts as looked up */
     pthread_mutex_t mutex;
-    struct map counts;
+    struct map counts[LOOKUP_MAPS];
 };
 
 /* Returns 0 or -ENOMEM. */

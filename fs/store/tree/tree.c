@@ -25,7 +25,7 @@ void tree_init(struct tree *tree, struct index *index, struct chunks *chunks,
 
 void tree_destroy(struct tree *tree)
 {
-    map_clear(&tree->lookups.counts);
+    lookups_clear(&tree->lookups);
 }
 
 void scope_of_snapshots(const struct tree *tree, struct scope *scope)
