@@ -336,7 +336,7 @@ static void recompressing_can_be_stopped_and_done_again(void **state)
     int64_t count = OK(store_chunks(fixture->store, 0, chunks, COUNT_OF(chunks)));
     assert_in_range(count, 1, COUNT_OF(chunks) - 1);
     for (int64_t i = 0; i < count; i++) {
-        OK(store_chunk_header(fixture->store, chunks[i].id, &header));
+        OK(store_chunk_header(fixture->store, chunks[i].id, &header, NULL));
         assert_int_equal(header.recipe.level, BWC_LEVEL_MAX);
     }
     verify_small_files(fixture, "f", 1);
