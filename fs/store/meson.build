@@ -23,7 +23,10 @@ store_sources = files(
   'pack/settle.c', 'pack/snapshots.c', 'pack/tidy.c',
   'control/admit.c', 'control/background.c', 'control/follower.c', 'control/parts.c',
   'control/published.c', 'control/publisher.c', 'control/rebuild.c', 'control/work.c',
-  'check/check.c',
+  'check/catalog.c', 'check/check.c', 'check/contents.c', 'check/copy.c', 'check/evidence.c',
+  'check/finding.c', 'check/inodes.c', 'check/links.c', 'check/listing.c', 'check/log.c',
+  'check/nodes.c', 'check/output.c', 'check/pages.c', 'check/pieces.c', 'check/repair.c',
+  'check/search.c', 'check/site.c', 'check/states.c', 'check/storage.c',
   'create.c', 'info.c', 'inspect.c', 'open.c', 'operations.c', 'snapshots.c', 'upkeep.c',
 )
 subdir('format1')

@@ -11,7 +11,7 @@ enum check_kind {
     CHECK_MARKER,
     CHECK_INDEX,
     CHECK_CATALOG,
-    CHECK_STORAGE,  /* a segment or a staging file */
+    CHECK_STORAGE,  /* a segment, a log, or a staging file of format 1 */
     CHECK_TREE,     /* names, links and attributes */
     CHECK_ORPHAN,   /* something that has no name */
     CHECK_DATA,     /* a range of a file cannot be read */
@@ -25,6 +25,8 @@ struct check_finding {
     const char *path;        /* of the file concerned, or NULL */
     const char *new_path;    /* where a repair puts that file, or NULL if it stays */
     uint64_t offset, length; /* the range concerned; no length if there is none */
+    const char *snapshot;    /* that it is in, or NULL */
+    bool healable;           /* a repair makes it good, and nothing is lost */
 };
 
 struct check_options {
@@ -40,11 +42,13 @@ struct check_options {
 };
 
 struct check_summary {
-    uint64_t problems;
-    uint64_t damaged_files, lost_bytes;
+    uint64_t problems, healable;
+    uint64_t damaged_files, lost_bytes; /* of the live tree */
+    uint64_t snapshots, damaged_snapshots;
+    uint64_t foreign_files; /* in the segments directory; they are no problem */
     uint64_t inodes, files, directories, chunks, content_bytes;
     bool closed;          /* the last writer closed the store */
-    uint64_t restored_to; /* the time of the catalog, if that had to stand in for the index; or 0 */
+    uint64_t restored_to; /* the time of an older state that had to stand in for the last; or 0 */
     bool repaired;
     char evidence[32]; /* within the store: where the repair put what it replaced */
 };

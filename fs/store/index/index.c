@@ -31,8 +31,8 @@ static struct generation *newest(const struct index *index)
     return index->generation_count ? index->generations[index->generation_count - 1] : NULL;
 }
 
-static int replay_entry(void *context, uint64_t file, uint64_t end, const uint8_t *changes,
-                        size_t size)
+int index_replay_entry(void *context, uint64_t file, uint64_t end, const uint8_t *changes,
+                       size_t size)
 {
     struct index *index = context;
     if (!newest(index) || newest(index)->log != file) {
@@ -50,7 +50,7 @@ int index_replay(struct index *index, struct replay *replay)
 {
     replay->after = index->manifest->last_log;
     replay->context = index;
-    replay->apply = replay_entry;
+    replay->apply = index_replay_entry;
     return log_replay(index->log, replay);
 }
 

@@ -47,6 +47,10 @@ void index_destroy(struct index *index);
 /* Sets `replay->context` and `replay->apply`, and loads the log into frozen generations. */
 int index_replay(struct index *index, struct replay *replay);
 
+/* That `apply`, whose context is the index. */
+int index_replay_entry(void *context, uint64_t file, uint64_t end, const uint8_t *changes,
+                       size_t size);
+
 /* -EROFS for a reader, and after a failure. */
 int index_writable(const struct index *index);
 

@@ -155,6 +155,12 @@ static int decode(struct decoder *in, struct manifest *manifest)
     return result;
 }
 
+struct record_place manifest_place(uint64_t id, const uint8_t front[CATALOG_FRONT_SIZE])
+{
+    return (struct record_place){id, get_le32(front + POSITION_AT),
+                                 get_le32(front + POSITION_AT + 4)};
+}
+
 int manifest_read(struct sealed *files, uint64_t id, struct manifest **out)
 {
     struct record_ref ref = {{id, 0, CATALOG_FRONT_SIZE}, .id = id};
@@ -162,8 +168,7 @@ int manifest_read(struct sealed *files, uint64_t id, struct manifest **out)
     struct manifest *manifest = manifest_new();
     int result = manifest ? sealed_read(files, &ref, 0, &record) : -ENOMEM;
     if (result == 0) {
-        ref.place.position = get_le32(record.items + POSITION_AT);
-        ref.place.size = get_le32(record.items + POSITION_AT + 4);
+        ref.place = manifest_place(id, record.items);
         result = ref.place.size ? sealed_read(files, &ref, 0, &record) : -ENODATA;
     }
     if (result == 0) {

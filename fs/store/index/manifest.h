@@ -65,6 +65,9 @@ uint64_t manifest_live_bytes(const struct manifest *manifest);
 /* Whether it is the manifest `id`, or came of it by commits. False for one that is too far back. */
 bool manifest_descends_from(const struct manifest *manifest, uint64_t id);
 
+/* Where the front record of a catalog file says that its manifest is; no size if it has none. */
+struct record_place manifest_place(uint64_t id, const uint8_t front[CATALOG_FRONT_SIZE]);
+
 /* -ENODATA if the catalog file is whole but has no manifest; -EIO if it cannot be read. */
 int manifest_read(struct sealed *files, uint64_t id, struct manifest **out);
 

@@ -96,10 +96,8 @@ void books_put_chunk(struct books *books, const struct chunk *old, const struct 
         draft_delete(draft, TABLE_CHUNKS, KEY(old->id));
     if (!new)
         return;
-    const uint64_t row[CHUNK_COLUMNS] = {
-        new->id,   new->segment,  new->stored,   new->position,   new->content,
-        new->live, new->checksum, new->settings, new->raw_reason, new->rough,
-    };
+    uint64_t row[CHUNK_COLUMNS];
+    chunk_to_row(new, row);
     accounts_count_chunk(&draft->next->accounts, new, 1);
     put_with_members(draft, TABLE_CHUNKS, row, members);
 }

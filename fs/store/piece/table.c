@@ -54,6 +54,15 @@ bool chunk_from_row(struct view *view, const uint64_t *row, struct chunk *chunk)
     return sound || view_damaged(view, "bad chunk", chunk->id);
 }
 
+void chunk_to_row(const struct chunk *chunk, uint64_t row[CHUNK_COLUMNS])
+{
+    const uint64_t numbers[CHUNK_COLUMNS] = {
+        chunk->id,   chunk->segment,  chunk->stored,   chunk->position,   chunk->content,
+        chunk->live, chunk->checksum, chunk->settings, chunk->raw_reason, chunk->rough,
+    };
+    memcpy(row, numbers, sizeof numbers);
+}
+
 bool segment_from_row(struct view *view, const uint64_t *row, struct segment *segment)
 {
     *segment = (struct segment){row[SEGMENT_ID], row[SEGMENT_SIZE], row[SEGMENT_LIVE],

@@ -43,6 +43,8 @@ bool piece_from_row(struct view *view, const uint64_t *row, struct piece *piece)
 bool chunk_from_row(struct view *view, const uint64_t *row, struct chunk *chunk);
 bool segment_from_row(struct view *view, const uint64_t *row, struct segment *segment);
 
+void chunk_to_row(const struct chunk *chunk, uint64_t row[CHUNK_COLUMNS]);
+
 /* False if there is no such row. */
 bool piece_find(struct view *view, uint64_t id, struct piece *piece);
 bool chunk_find(struct view *view, uint64_t id, struct chunk *chunk);

@@ -39,18 +39,23 @@ void chunks_destroy(struct chunks *chunks)
     decoders_destroy(&chunks->decoders);
 }
 
+bwc_status chunks_decode(struct chunks *chunks, const struct byte_list *record, uint8_t *content,
+                         size_t size)
+{
+    struct record_header header;
+    record_parse(record->items, &header);
+    if (header.kind == RECORD_CHUNK)
+        return decoders_run(&chunks->decoders, record, content, size);
+    if (header.kind != RECORD_RAW || header.size - RECORD_HEADER_SIZE != size)
+        return BWC_E_CORRUPT;
+    memcpy(content, record->items + RECORD_HEADER_SIZE, size);
+    return BWC_OK;
+}
+
 static int decode(struct chunks *chunks, const struct chunk_ref *ref,
                   const struct byte_list *record, uint8_t *content)
 {
-    struct record_header header;
-    bwc_status status = BWC_E_CORRUPT;
-    record_parse(record->items, &header);
-    if (header.kind == RECORD_RAW && header.size - RECORD_HEADER_SIZE == ref->content) {
-        memcpy(content, record->items + RECORD_HEADER_SIZE, ref->content);
-        status = BWC_OK;
-    } else if (header.kind == RECORD_CHUNK) {
-        status = decoders_run(&chunks->decoders, record, content, ref->content);
-    }
+    bwc_status status = chunks_decode(chunks, record, content, ref->content);
     if (status == BWC_OK)
         return 0;
     return fail(status == BWC_E_MEMORY ? ENOMEM : EIO, "cannot decode chunk %" PRIu64 ": %s",

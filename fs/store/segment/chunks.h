@@ -42,6 +42,10 @@ int chunks_get(struct chunks *chunks, const struct chunk_ref *ref, unsigned how,
                struct cached **content);
 void chunks_put(struct chunks *chunks, struct cached *content);
 
+/* Decodes a sound record, which must have `size` bytes of content, and caches nothing. */
+bwc_status chunks_decode(struct chunks *chunks, const struct byte_list *record, uint8_t *content,
+                         size_t size);
+
 /* A hint that the chunk is about to be read. */
 void chunks_prefetch(struct chunks *chunks, const struct chunk_ref *ref);
 

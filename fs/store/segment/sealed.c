@@ -87,13 +87,17 @@ uint64_t sealed_healed_count(struct sealed *files)
 
 /* ---- Reading ---- */
 
-static int check(const struct sealed *files, const struct record_ref *ref, const uint8_t *record)
+bool sealed_is_record(uint64_t seed, const struct record_ref *ref, const uint8_t *record)
 {
     struct record_header header;
-    bool sound = record_verify(files->seed, record, ref->place.size, &header) &&
-                 header.size == ref->place.size &&
-                 (ref->checksum ? header.checksum == ref->checksum : header.id == ref->id);
-    return sound ? 0 : -EBADMSG;
+    return record_verify(seed, record, ref->place.size, &header) &&
+           header.size == ref->place.size &&
+           (ref->checksum ? header.checksum == ref->checksum : header.id == ref->id);
+}
+
+static int check(const struct sealed *files, const struct record_ref *ref, const uint8_t *record)
+{
+    return sealed_is_record(files->seed, ref, record) ? 0 : -EBADMSG;
 }
 
 static bool copy_from(const struct sealed_image *image, const struct record_place *place,

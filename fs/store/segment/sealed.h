@@ -65,6 +65,9 @@ void sealed_destroy(struct sealed *files);
 /* The seed of a file's parity. */
 uint64_t sealed_parity_seed(const struct sealed *files, uint64_t id);
 
+/* Whether these bytes, of the size that `ref` gives, are that record. */
+bool sealed_is_record(uint64_t seed, const struct record_ref *ref, const uint8_t *record);
+
 /* Reads and verifies a record, header included. -EIO if it cannot; -ETIMEDOUT if `how` says so. */
 int sealed_read(struct sealed *files, const struct record_ref *ref, unsigned how,
                 struct byte_list *record);
