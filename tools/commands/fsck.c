@@ -27,6 +27,8 @@ static json_t *finding_json(const struct check_finding *finding)
     jout_set_text(item, "message", finding->message);
     jout_set_text(item, "path", finding->path);
     jout_set_text(item, "new_path", finding->new_path);
+    jout_set_text(item, "snapshot", finding->snapshot);
+    jout_set(item, "healable", json_boolean(finding->healable));
     JOUT_SET_COUNTS(item, {"offset", finding->offset}, {"length", finding->length});
     return item;
 }
@@ -74,7 +76,10 @@ static void print_json(const struct run *run)
     JOUT_SET_COUNTS(document, {"inodes", summary->inodes}, {"files", summary->files},
                     {"directories", summary->directories}, {"chunks", summary->chunks},
                     {"content_bytes", summary->content_bytes},
-                    {"damaged_files", summary->damaged_files}, {"lost_bytes", summary->lost_bytes});
+                    {"damaged_files", summary->damaged_files}, {"lost_bytes", summary->lost_bytes},
+                    {"healable", summary->healable}, {"snapshots", summary->snapshots},
+                    {"damaged_snapshots", summary->damaged_snapshots},
+                    {"foreign_files", summary->foreign_files});
     if (summary->restored_to)
         jout_set_count(document, "restored_to", summary->restored_to);
     else
@@ -88,12 +93,18 @@ static void print_summary(const struct run *run)
 {
     const struct check_summary *summary = &run->summary;
 
+    if (summary->foreign_files)
+        output("The segments directory has %s that bwtfs did not put there, and leaves alone.\n",
+               format_items(summary->foreign_files, "file", "files").text);
     output_name(run->path);
     if (summary->problems == 0) {
-        output(": clean; %s, %s, %s in %s\n", format_items(summary->files, "file", "files").text,
+        output(": clean; %s, %s, %s in %s", format_items(summary->files, "file", "files").text,
                format_items(summary->directories, "directory", "directories").text,
                format_size(summary->content_bytes).text,
                format_items(summary->chunks, "chunk", "chunks").text);
+        if (summary->snapshots)
+            output(", with %s", format_items(summary->snapshots, "snapshot", "snapshots").text);
+        output("\n");
         return;
     }
     output(": %s; %s, %s", summary->repaired ? "repaired" : "damaged",
@@ -101,9 +112,15 @@ static void print_summary(const struct run *run)
            format_items(summary->damaged_files, "damaged file", "damaged files").text);
     if (summary->lost_bytes)
         output(", %s lost", format_size(summary->lost_bytes).text);
+    if (summary->damaged_snapshots)
+        output(
+            ", %s",
+            format_items(summary->damaged_snapshots, "damaged snapshot", "damaged snapshots").text);
     if (summary->repaired)
         output("\nThis list, and all that was replaced, is in the store's %s.\n",
                summary->evidence);
+    else if (summary->healable == summary->problems)
+        output("\nNothing is lost, and nothing was changed; 'bwtfs fsck --repair' heals it all.\n");
     else
         output("\nNothing was changed; 'bwtfs fsck --repair' keeps all that can be kept.\n");
 }
@@ -163,11 +180,13 @@ const struct command cmd_fsck = {
     .usage = "STORE",
     .summary = "Verify everything in a store, and repair it",
     .details = "Verifies every checksum, the index and every chunk's decoded content, and names\n"
-               "each affected path and range. Without --repair it writes nothing.\n"
+               "each affected path and range, in snapshots too. Without --repair it writes\n"
+               "nothing, and STORE may be a segments directory.\n"
                "\n"
-               "A repair rebuilds a lost index from its copy. It renames a file that has lost\n"
-               "bytes to NAME.damaged, with zeros in their place, and puts what has no name in\n"
-               "/lost+found. All that it replaces is kept in the store's evidence directory.\n"
+               "A repair first heals what parity and the index's copy can bring back. It renames\n"
+               "a file that has lost bytes to NAME.damaged, with zeros in their place, and puts\n"
+               "what has no name in /lost+found. All that it replaces is kept in the store's\n"
+               "evidence directory.\n"
                "\n"
                "The exit codes add up: 0 clean, 1 repaired, 4 damage left, 8 cannot run,\n"
                "16 wrong usage, 32 cancelled.",

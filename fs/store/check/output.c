@@ -289,6 +289,9 @@ struct manifest *output_commit(struct output *output)
     put_chunks(output);
     draft->next->next_piece = check->next_piece;
     draft->next->next_chunk = check->next_chunk;
+    /* A manifest must have a higher id than its segments, so it needs a later file. */
+    if (is_well(output) && check->parts.segments.written.count > 0)
+        check_keep(check, sealed_finish(&check->parts.catalog, draft->settings.parity));
     if (!is_well(output) || !check_keep(check, sealed_sync(&check->parts.segments)) ||
         !check_keep(check,
                     draft_prepare(draft, &(struct catalog_tidying){.dead_permille = 1000})) ||
