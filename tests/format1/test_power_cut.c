@@ -1,6 +1,7 @@
 /*
  * Cuts the power at every step of an upgrade and of a repair, and fails each of their calls in
- * turn. $SAMPLE is the archive with the stores of format 1.
+ * turn. $SAMPLE is the archive with the stores of format 1. With any argument, it tries every fate
+ * at each cut and both errors at each call.
  */
 #include "fs/store/check/check.h"
 #include "fs/store/disk/io.h"
@@ -18,6 +19,7 @@
 #define READ_SIZE 65536
 
 static char top[PATH_MAX / 2];
+static bool thorough;
 
 struct site {
     char path[PATH_MAX], far[PATH_MAX];
@@ -235,6 +237,8 @@ static void cut_everywhere(void **state)
     trace_settle(&trace, NULL);
     for (size_t cut = trace.start; cut <= trace.events.count; cut++) {
         for (enum fate fate = 0; fate < FATE_COUNT; fate++) {
+            if (!thorough && fate != FATE_DROPPED && fate != 1 + cut % (FATE_COUNT - 1))
+                continue;
             trace_restore(&trace, cut, fate, cut);
             formats |= job->verify(&site);
         }
@@ -251,10 +255,15 @@ static void fail_every_call(void **state)
     struct site site;
 
     OK(record(job, &site, &whole));
+    trace_settle(&whole, NULL);
     for (size_t at = whole.start; at < whole.events.count; at++) {
-        for (int full = 0; full < 2; full++) {
-            struct trace trace = {.fail_at = at, .fail_with = full ? ENOSPC : EIO};
-            record(job, &site, &trace);
+        for (size_t try = 0; try < (thorough ? 2 : 1); try++) {
+            struct trace trace = {top, .fail_at = at, .fail_with = (at + try) % 2 ? ENOSPC : EIO};
+            trace_restore(&whole, whole.start, FATE_KEPT, 0);
+            trace_start(&trace);
+            job->run(&site);
+            trace_stop();
+            assert_true(trace.has_failed);
             trace_free(&trace);
             job->verify(&site);
         }
@@ -262,11 +271,11 @@ static void fail_every_call(void **state)
     trace_free(&whole);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
     static struct job local = {"killed", NULL, upgrade, after_upgrade};
     static struct job remote = {"rebuilt", NULL, upgrade, after_upgrade};
-    static struct job mending = {"killed", "killed/index.db-wal", repair, after_repair};
+    static struct job mending = {"rebuilt", "rebuilt/index.db", repair, after_repair};
     const struct CMUnitTest tests[] = {
         {"an upgrade survives a cut", cut_everywhere, .initial_state = &local},
         {"one with a segments directory does", cut_everywhere, .initial_state = &remote},
@@ -274,6 +283,8 @@ int main(void)
         {"an upgrade survives a failed call", fail_every_call, .initial_state = &local},
     };
 
+    (void)argv;
+    thorough = argc > 1;
     quick_start();
     const char *scratch = getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp";
     (void)snprintf(top, sizeof top, "%s/bwtfs-test-XXXXXX", scratch);

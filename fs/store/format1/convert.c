@@ -42,8 +42,8 @@ static int build(const struct conversion *conversion, struct pages *pages,
     transfer->books.draft = draft;
     transfer->seed = marker_seed(conversion->marker);
     transfer->logger = conversion->logger;
-    transfer->all_steps =
-        state->inodes + state->chunks + v1_reader_staged_size(transfer->reader) / V1_BYTES_PER_STEP;
+    transfer->all_steps = state->inodes + state->files + state->chunks +
+                          v1_reader_staged_size(transfer->reader) / V1_BYTES_PER_STEP;
     transfer->reported_at = now_ms();
     if (draft_begin(draft, pages, &empty, &settings) == 0) {
         v1_transfer_tree(transfer);
@@ -54,6 +54,9 @@ static int build(const struct conversion *conversion, struct pages *pages,
         result = draft->view.error;
     if (result == 0 && transfer->segments)
         result = sealed_sync(transfer->segments);
+    /* The manifest's file must be newer than every segment, and tidying skips the open file. */
+    if (result == 0)
+        result = sealed_finish(pages->files, conversion->parity);
     if (result == 0)
         result = draft_prepare(draft, &tidying);
     if (result == 0)

@@ -59,7 +59,8 @@ void format1_sweep(int dir)
         result = io_unlink(dir, names[i]);
     if (result == 0)
         (void)io_remove_dir(dir, V1_STAGING_DIR);
-    if (result == 0 && io_sync_dir(dir) == 0)
-        (void)io_unlink(dir, V1_INDEX_NAME);
+    /* The last sync is for filesystems that hand out freed blocks only after their own commit. */
+    if (result == 0 && io_sync_dir(dir) == 0 && io_unlink(dir, V1_INDEX_NAME) == 0)
+        (void)io_sync_dir(dir);
     fail_clear();
 }

@@ -6,7 +6,7 @@
 #include "fs/store/piece/books.h"
 
 #define V1_NEW_FILE_SIZE ((uint32_t)16 << 20)
-#define V1_BYTES_PER_STEP 128 /* compressing them takes about as long as one inode or chunk */
+#define V1_BYTES_PER_STEP 128 /* compressing them takes about as long as one row */
 
 /* Errors stick in the draft's view, and damage to the old rows in the reader. */
 struct v1_transfer {

@@ -106,6 +106,7 @@ static uint64_t put_segment(struct v1_transfer *transfer, const struct v1_segmen
         if (users > 0 && add_member(transfer, &chunks, chunk.id))
             segment.live += chunk.stored;
         extents += users;
+        transfer->steps += users;
     }
     if (segment.live > 0)
         books_put_segment(&transfer->books, NULL, &segment, &chunks);
@@ -260,9 +261,15 @@ static void put_staged(struct staging *staging, const struct v1_extent *extent)
         return;
     }
     int result = read_staged(staging, extent);
-    if (result == -EIO && !view->error && transfer->for_reader) {
+    if (view->error)
+        return;
+    if (result == -EIO && transfer->for_reader) {
         take_damaged(staging, extent);
-    } else if (view_keep(view, result == -EIO ? fail(EUCLEAN, "%s", fail_cause(result)) : result)) {
+    } else if (result == -EIO) {
+        view_keep(view,
+                  fail(EUCLEAN, "%s; the store cannot be upgraded before 'bwtfs fsck --repair'",
+                       fail_cause(result)));
+    } else if (view_keep(view, result)) {
         struct copied made = {extent->source, take_staged(staging, extent), extent->length};
         struct map_slot *slot = LIST_PUSH(&staging->copies, made) < 0
                                     ? NULL
