@@ -23,7 +23,7 @@
 /* In a background daemon, the pipe on which its parent waits. */
 #define READY_FD 3
 
-#define SNAPSHOT_OPTION "snapshot"
+#define SNAPSHOT_ITEM "snapshot"
 
 static atomic_bool logs_to_syslog;
 static int terminal_priority = LOG_NOTICE;
@@ -36,7 +36,7 @@ static int refuse_unknown(const char *item)
     struct suggestion suggestion = {.typed = name};
 
     settings_suggest(&suggestion);
-    suggest_consider(&suggestion, SNAPSHOT_OPTION);
+    suggest_consider(&suggestion, SNAPSHOT_ITEM);
     for (size_t i = 0; mount_options_name(i); i++)
         suggest_consider(&suggestion, mount_options_name(i));
 
@@ -52,10 +52,10 @@ static int apply_snapshot(struct store_options *settings, const char *item)
 {
     size_t length = strcspn(item, "=");
 
-    if (length != strlen(SNAPSHOT_OPTION) || strncmp(item, SNAPSHOT_OPTION, length) != 0)
+    if (length != strlen(SNAPSHOT_ITEM) || strncmp(item, SNAPSHOT_ITEM, length) != 0)
         return 0;
     if (!item[length] || !item[length + 1])
-        return fail(EINVAL, SNAPSHOT_OPTION "= needs the name of a snapshot");
+        return fail(EINVAL, SNAPSHOT_ITEM "= needs the name of a snapshot");
     settings->snapshot = item + length + 1;
     return 1;
 }

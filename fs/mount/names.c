@@ -29,10 +29,14 @@ static struct fuse_entry_param entry_of(fuse_req_t request, fuse_ino_t dir, cons
                                      .entry_timeout = lasts ? cache_seconds(request) : 0};
 }
 
+static bool is_dot_name(fuse_ino_t dir, const char *name)
+{
+    return dir == STORE_ROOT && strcmp(name, STORE_DOT_NAME) == 0;
+}
+
 static bool stays_absent(fuse_ino_t dir, const char *name)
 {
-    return dir != STORE_DOT_DIR && dir != STORE_SNAPSHOTS_DIR &&
-           !(dir == STORE_ROOT && strcmp(name, STORE_DOT_NAME) == 0);
+    return dir != STORE_DOT_DIR && dir != STORE_SNAPSHOTS_DIR && !is_dot_name(dir, name);
 }
 
 static void reply_entry(fuse_req_t request, int result, fuse_ino_t dir, const struct stat *st)
@@ -147,14 +151,23 @@ static void on_link(fuse_req_t request, fuse_ino_t ino, fuse_ino_t dir, const ch
     reply_entry(request, sync_if_asked(request, result), dir, &st);
 }
 
+/* The kernel has just found the name. If the store has no such entry, it is that of the snapshots.
+ */
+static void reply_removal(fuse_req_t request, fuse_ino_t dir, const char *name, int result)
+{
+    reply_status(request, result == -ENOENT && is_dot_name(dir, name)
+                              ? -EROFS
+                              : sync_if_asked(request, result));
+}
+
 static void on_unlink(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
-    reply_status(request, sync_if_asked(request, store_unlink(store_of(request), dir, name)));
+    reply_removal(request, dir, name, store_unlink(store_of(request), dir, name));
 }
 
 static void on_rmdir(fuse_req_t request, fuse_ino_t dir, const char *name)
 {
-    reply_status(request, sync_if_asked(request, store_rmdir(store_of(request), dir, name)));
+    reply_removal(request, dir, name, store_rmdir(store_of(request), dir, name));
 }
 
 /* The kernel's copy of a moved directory's listing still has the old parent as "..". */
@@ -191,7 +204,7 @@ static void on_rename(fuse_req_t request, fuse_ino_t dir, const char *name, fuse
         if (flags & RENAME_EXCHANGE)
             drop_listing(session, dir, name);
     }
-    reply_status(request, sync_if_asked(request, result));
+    reply_removal(request, dir, name, result);
 }
 
 /* ---- Listing ---- */

@@ -174,6 +174,12 @@ class Starting(mounts.Case):
         self.assertEqual(os.read(reader, 1), b"")
         self.bwtfs("unmount", "mnt")
 
+    def test_an_upgrade_is_announced_on_the_terminal(self):
+        self.run_program("tar", "-xf", Path(__file__).resolve().parents[1] / "format/samples/1.tar.xz")
+        done = self.bwtfs("mount", "killed", "mnt")
+        self.bwtfs("unmount", "mnt")
+        self.assertIn(b"upgrading the store from format 1", done.stderr)
+
     def test_settings_reach_the_store_from_several_lists(self):
         self.bwtfs("mount", "-o", "chunk_size=128k", "store", "mnt", "-othreads=3,max_read=65536")
         info = self.info()

@@ -76,6 +76,7 @@ class InTheMount(Views):
             lambda: old.write_bytes(b""), old.unlink, lambda: old.chmod(0), write_through_mapping,
             lambda: old.rename(self.mnt / "out"), lambda: self.file.rename(old), self.dot.rmdir,
             lambda: os.link(old, self.mnt / "out"), (self.snapshots / "new").mkdir,
+            lambda: self.dot.rename(self.mnt / "out"),
         ):
             with self.failing_with(errno.EROFS, errno.EXDEV):
                 change()
@@ -150,7 +151,7 @@ class OfASegmentsDirectory(Views):
 
     def test_it_is_not_mounted_for_writing(self):
         (self.dir / "reader").mkdir()
-        self.assertRegex(self.bwtfs("mount", "far", "reader", status=1).stderr, b"segments dir")
+        self.assertRegex(self.bwtfs("mount", "far", "reader", status=1).stderr, b"segments.*-o ro")
 
 
 harness.main()

@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <string.h>
 #include <syslog.h>
 #include <time.h>
 
@@ -28,6 +29,9 @@ int open_patiently(const char *path, int (*attempt)(void *context), void *contex
 
         if (result == -EMEDIUMTYPE && mount_find_dir(path, &mount) > 0)
             return fail(EMEDIUMTYPE, "not a store, but where the store %s is mounted", mount.store);
+        if (result == -EMEDIUMTYPE && strstr(fail_cause(result), "holds the segments"))
+            return fail(EMEDIUMTYPE, "%s, as by 'bwtfs mount %s DIR -o ro'", fail_cause(result),
+                        path);
         if (result == -EMEDIUMTYPE)
             return fail(EMEDIUMTYPE, "%s; 'bwtfs import NEW-STORE %s' makes a store of its files",
                         fail_cause(result), path);

@@ -30,7 +30,7 @@ static int unmount(const struct mount_entry *mount, bool lazily)
         return 0;
     case UNMOUNTED_BOUND:
         report("the store is still mounted at %s", other.dir);
-        return control_pack(other.dir);
+        return control_publish(other.dir);
     case UNMOUNTED_HIDDEN:
         return fail(EBUSY,
                     "%s is unmounted, but the daemon still serves a mount in another namespace",
