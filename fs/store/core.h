@@ -2,6 +2,7 @@
 #ifndef STORE_CORE_H
 #define STORE_CORE_H
 
+#include "fs/store/check/scrub.h"
 #include "fs/store/control/admit.h"
 #include "fs/store/control/follower.h"
 #include "fs/store/control/parts.h"
@@ -23,6 +24,7 @@ struct store {
     struct follower *follower;
 
     atomic_bool ready, compacting, scrubbing;
+    struct scrub_mark scrub_mark;                   /* for the one who is scrubbing */
     struct LIST_OF(struct store_snapshot) followed; /* the snapshots that a follower last saw */
 };
 

@@ -133,6 +133,7 @@ int store_info(struct store *store, struct store_info *info)
         .threads = options->threads,
         .backlog_bytes = backlog.data_bytes,
         .backlog_size = options->backlog_size,
+        .scrubbed_at = (int64_t)scrub_read_mark(parts).ended_at,
         .cache_size = options->cache_size,
         .cache_bytes = cache_bytes(&parts->chunks.cache),
         .cache_hits = parts->chunks.hits,

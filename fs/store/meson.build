@@ -26,8 +26,9 @@ store_sources = files(
   'check/catalog.c', 'check/check.c', 'check/contents.c', 'check/copy.c', 'check/evidence.c',
   'check/finding.c', 'check/inodes.c', 'check/links.c', 'check/listing.c', 'check/log.c',
   'check/nodes.c', 'check/output.c', 'check/pages.c', 'check/pieces.c', 'check/repair.c',
-  'check/search.c', 'check/site.c', 'check/states.c', 'check/storage.c',
-  'create.c', 'info.c', 'inspect.c', 'open.c', 'operations.c', 'snapshots.c', 'upkeep.c',
+  'check/scrub.c', 'check/search.c', 'check/site.c', 'check/states.c', 'check/storage.c',
+  'create.c', 'info.c', 'inspect.c', 'open.c', 'operations.c', 'scrub.c', 'snapshots.c',
+  'upkeep.c',
 )
 subdir('format1')
 

@@ -166,10 +166,7 @@ static void collect_pages(struct check *check, const struct copy *copy)
 static const char *look_at(struct check *check, const struct catalog_file *file, unsigned place,
                            struct copy *copy, bool *whole)
 {
-    int result = copy_load(&check->parts.catalog, file->id, place, copy);
-    /* With a segments directory, the second copy waits in segments/ only until it has been sent. */
-    if (result == -ENOENT && place == 1)
-        result = copy_load(&check->parts.catalog, file->id, COPY_REMOTE, copy);
+    int result = copy_load_catalog(&check->parts.catalog, file->id, place, copy);
     if (result == -ENOENT || !check_keep(check, result))
         return "missing";
     if (!*whole)

@@ -41,6 +41,13 @@ int copy_load(struct sealed *files, uint64_t id, unsigned place, struct copy *co
                       : 0;
 }
 
+/* With a segments directory, the second copy waits in segments/ only until it has been sent. */
+int copy_load_catalog(struct sealed *files, uint64_t id, unsigned nth, struct copy *copy)
+{
+    int result = copy_load(files, id, nth, copy);
+    return result == -ENOENT && nth > 0 ? copy_load(files, id, COPY_REMOTE, copy) : result;
+}
+
 bool copy_has(const struct copy *copy, const struct record_ref *ref)
 {
     return (uint64_t)ref->place.position + ref->place.size <= copy->image.count &&

@@ -19,6 +19,9 @@ struct copy {
 /* -ENOENT if there is none in that place. Any other error says nothing about the file itself. */
 int copy_load(struct sealed *files, uint64_t id, unsigned place, struct copy *copy);
 
+/* The first or the second copy of a catalog file, wherever that is by now. */
+int copy_load_catalog(struct sealed *files, uint64_t id, unsigned nth, struct copy *copy);
+
 bool copy_has(const struct copy *copy, const struct record_ref *ref);
 
 /* Finds the first sound record that starts at `place`'s end or later. Begin with zeros. */

@@ -135,8 +135,8 @@ int check_connect(struct check *check, bool writable)
 static int note_stranger(void *context, const char *name)
 {
     static const char *const ours[] = {
-        "bwtfs.",  INDEX_DIR,    LOG_DIR,    SEGMENTS_DIR,       RESERVE_NAME,
-        LOCK_NAME, "lost+found", STAMP_NAME, CHECK_EVIDENCE_DIR, REMOTE_LEDGER_NAME,
+        "bwtfs.",     INDEX_DIR,  LOG_DIR,    SEGMENTS_DIR,       RESERVE_NAME,       LOCK_NAME,
+        "lost+found", STAMP_NAME, SCRUB_NAME, CHECK_EVIDENCE_DIR, REMOTE_LEDGER_NAME,
     };
     (void)context;
     for (size_t i = 0; i < COUNT_OF(ours); i++)

@@ -6,6 +6,7 @@
 #define INDEX_DIR "index"
 #define SEGMENTS_DIR "segments"
 #define RESERVE_NAME "reserve"
+#define SCRUB_NAME "scrub"
 #define STAMP_NAME "stamp"
 
 #define LOG_SUFFIX ".log"
