@@ -85,10 +85,10 @@ void output_put(struct output *output, enum table table, const struct row *row)
 {
     if (table == TABLE_INODES)
         count_inode(output, row, 1);
+    draft_put(&output->draft, table, row);
     if (output->before[TABLE_INODES] && is_in_pages(output, table, row))
-        recent_forget(output->draft.changes, table, row->values);
-    else
-        draft_put(&output->draft, table, row);
+        recent_forget(output->draft.changes, table, row->values,
+                      recent_seek(output->draft.changes, table, row->values, NULL));
     draft_breathe(&output->draft);
     is_well(output);
 }
