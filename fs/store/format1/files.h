@@ -9,6 +9,7 @@
 #define V1_INDEX_NAME "index.db"
 #define V1_INDEX_LOG_NAME "index.db-wal"
 #define V1_INDEX_NEW_NAME "index.new"
+#define V1_INDEX_NEW_LOG_NAME "index.new-wal"
 #define V1_REPAIRED_INDEX_NAME "index.repaired" /* whole, and about to become the index */
 #define V1_WITNESS_NAME "commit"
 #define V1_STAGING_DIR "staging"

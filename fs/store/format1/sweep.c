@@ -36,9 +36,8 @@ static int delete_old_copy(int segments)
 /* The index goes last, since it is the sign that there is something to delete. */
 void format1_sweep(int dir)
 {
-    static const char *const names[] = {V1_INDEX_LOG_NAME, V1_INDEX_NEW_NAME,
-                                        V1_INDEX_NEW_NAME "-wal", V1_REPAIRED_INDEX_NAME,
-                                        V1_WITNESS_NAME};
+    static const char *const names[] = {V1_INDEX_LOG_NAME, V1_INDEX_NEW_NAME, V1_INDEX_NEW_LOG_NAME,
+                                        V1_REPAIRED_INDEX_NAME, V1_WITNESS_NAME};
     struct stat st;
 
     if (fstatat(dir, V1_INDEX_NAME, &st, AT_SYMLINK_NOFOLLOW) < 0)
