@@ -130,6 +130,9 @@ int log_append(struct log *log, const struct byte_list *changes, const uint8_t *
         file->end += out.bytes.count;
         file->entries++;
         log->dirty = true;
+    } else if (io_truncate(file->fd, start) == 0) {
+        /* Or after a power cut, a record of it could pass for that of the next call. */
+        file->zeroed = 0;
     }
     pthread_mutex_unlock(&log->mutex);
     return result < 0 ? fail_errno(-result, "cannot write to the log") : 0;
