@@ -9,7 +9,6 @@
 #include <errno.h>
 
 #define RESERVE_MIN (112 * KIB)
-#define RESERVE_STEP (16 * KIB)
 #define RESERVE_FOR_CATALOG_MAX (8 * MIB)
 #define RESERVE_FOR_CHANGES_MAX (4 * MIB)
 

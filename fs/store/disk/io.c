@@ -9,9 +9,30 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+static int create_and_name(int dir, const char *name, int flags, mode_t mode)
+{
+    char path[32];
+    int fd = openat(dir, ".", (flags & ~(O_CREAT | O_EXCL)) | O_TMPFILE, mode);
+
+    (void)snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    if (fd >= 0 && linkat(AT_FDCWD, path, dir, name, AT_SYMLINK_FOLLOW) == 0)
+        return fd;
+    io_close(&fd);
+    errno = ENOSPC;
+    return -1;
+}
+
+/*
+ * XFS creates a file only if there is room for the worst that its directory might need, which is
+ * more than the reserve. It gives a name to a nameless file with the room that this really takes.
+ */
 static int system_openat(int dir, const char *name, int flags, mode_t mode)
 {
-    return openat(dir, name, flags, mode);
+    int fd = openat(dir, name, flags, mode);
+
+    return fd < 0 && errno == ENOSPC && flags & O_CREAT && !strchr(name, '/')
+               ? create_and_name(dir, name, flags, mode)
+               : fd;
 }
 
 const struct io_calls io_system_calls = {
@@ -163,9 +184,9 @@ int io_truncate(int fd, uint64_t size)
     return checked(calls->ftruncate(fd, (off_t)size));
 }
 
-int io_allocate(int fd, uint64_t size)
+int io_allocate(int fd, uint64_t offset, uint64_t length)
 {
-    return checked(calls->fallocate(fd, 0, 0, (off_t)size));
+    return checked(calls->fallocate(fd, 0, (off_t)offset, (off_t)length));
 }
 
 int io_punch(int fd, uint64_t offset, uint64_t length)

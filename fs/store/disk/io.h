@@ -58,7 +58,7 @@ int io_write_pair(int fd, const void *head, size_t head_size, const void *body, 
                   uint64_t offset);
 int64_t io_size(int fd);
 int io_truncate(int fd, uint64_t size);
-int io_allocate(int fd, uint64_t size);
+int io_allocate(int fd, uint64_t offset, uint64_t length);
 int io_punch(int fd, uint64_t offset, uint64_t length);
 int io_sync(int fd);
 int io_sync_dir(int dir);

@@ -33,11 +33,14 @@ struct room space_look(const struct space *space)
     return (struct room){disk.f_bavail * disk.f_frsize, disk.f_blocks * disk.f_frsize};
 }
 
-static void fill_by_writing(int fd, uint64_t from, uint64_t to)
+/* Step by step, since btrfs frees nothing of what was allocated at once until all of it goes. */
+static void grow(int fd, uint64_t from, uint64_t to)
 {
-    static const uint8_t zeros[16 * KIB];
-    while (from < to && io_write(fd, zeros, min64(sizeof zeros, to - from), from) == 0)
-        from += sizeof zeros;
+    static const uint8_t zeros[RESERVE_STEP];
+    int result = 0;
+    for (uint64_t at = from - from % RESERVE_STEP; result == 0 && at < to; at += RESERVE_STEP)
+        if ((result = io_allocate(fd, at, RESERVE_STEP)) == -EOPNOTSUPP)
+            result = io_write(fd, zeros, RESERVE_STEP, at);
 }
 
 /* With the mutex. */
@@ -48,8 +51,8 @@ static void resize(struct space *space, uint64_t size)
         return;
     if (io_size(fd) > (int64_t)size && io_truncate(fd, size) == 0 && size < space->reserved)
         io_sync(fd); /* some filesystems hand out freed blocks only after their own commit */
-    if (size > space->reserved && io_allocate(fd, size) == -EOPNOTSUPP)
-        fill_by_writing(fd, space->reserved, size);
+    if (size > space->reserved)
+        grow(fd, space->reserved, size);
     io_close(&fd);
     space->reserved = measure(space->dir);
 }

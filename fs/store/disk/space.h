@@ -10,6 +10,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#define RESERVE_STEP ((uint64_t)16 << 10) /* it grows and shrinks by multiples of this */
+
 struct space {
     int dir; /* not owned */
     pthread_mutex_t mutex;
