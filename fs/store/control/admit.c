@@ -16,7 +16,7 @@
 #define ROWS_LOG_MAX (64 * MIB) /* by which changes without data may exceed the backlog */
 #define DELETIONS_LOG_MIN (16 * KIB)
 #define HURRY_SYNC (16 * MIB)
-#define TRIES_MAX 4
+#define TRIES_MAX 8
 #define OUTBOX_PAUSE_MS 50
 #define OUTBOX_PATIENCE_MS 3000
 
@@ -99,8 +99,13 @@ static bool relieve(struct admit *admit, bool thoroughly)
     work_flush(work, GATHER_LITTLE);
     if (admit->relieved_epoch == index->epoch + 1)
         return false;
+    if (slack(admit) < 0)
+        io_count_freed(work->packer->space->dir);
     if (thoroughly || slack(admit) < 0) {
+        uint64_t epoch = index->epoch;
         work_tidy(work, EFFORT_CRAMPED, NULL, NULL, NULL);
+        if (index->epoch != epoch)
+            io_count_freed(work->packer->space->dir);
         wait_for_outbox(admit);
         admit->relieved_epoch = index->epoch + 1;
     }
@@ -114,34 +119,49 @@ static void pace_deletions(struct admit *admit)
     struct work *work = admit->work;
     struct backlog backlog = index_backlog(work->packer->index);
     struct room room = space_look(work->packer->space);
-    if (room.free < work_margin(work, &backlog, room.disk) &&
-        backlog.log_bytes - backlog.data_bytes > max64(DELETIONS_LOG_MIN, room.free / 4))
+    uint64_t free = space_to_plan_with(work->packer->space);
+    if (free < work_margin(work, &backlog, room.disk) &&
+        backlog.log_bytes - backlog.data_bytes > max64(DELETIONS_LOG_MIN, free / 4))
         relieve(admit, true);
+}
+
+/* As slack, once the reserve is whole. Under a quota only that shows that the disk is full. */
+static int64_t spare_room(struct admit *admit)
+{
+    struct work *work = admit->work;
+    struct backlog backlog = index_backlog(work->packer->index);
+    int64_t spare = slack(admit);
+    if (spare < 0 || work_reserve(&backlog) <= work->packer->space->reserved ||
+        work_keep_reserve(work))
+        return spare;
+    space_note_refusal(work->packer->space);
+    return -1;
 }
 
 static int look(struct admit *admit, const struct attempt *attempt)
 {
     struct work *work = admit->work;
+    admit->credit = 0;
+    if (attempt->kind == ADMIT_OPTIONAL && slack(admit) < 0)
+        return -ENOSPC; /* and spends no reserve on beginning a log */
     int result = work_begin(work);
     int64_t room = result < 0 ? result : bound_backlog(admit, attempt);
-    admit->credit = 0;
     if (room < 0 && (result < 0 || attempt->kind != ADMIT_DELETION))
         return (int)room;
-    int64_t spare = slack(admit);
-    if (spare < 0 && attempt->kind == ADMIT_DELETION) {
+    int64_t spare = attempt->kind == ADMIT_DELETION ? slack(admit) : spare_room(admit);
+    if (attempt->kind == ADMIT_DELETION &&
+        (spare < 0 || !space_to_plan_with(work->packer->space))) {
         pace_deletions(admit);
         return 0;
     }
     if (spare < 0 && attempt->kind != ADMIT_OPTIONAL) {
-        relieve(admit, false);
-        spare = slack(admit);
+        relieve(admit, !space_to_plan_with(work->packer->space));
+        spare = spare_room(admit);
     }
     admit->refusing = spare < 0;
     if (spare < 0)
         return index_writable(work->packer->index) < 0 ? -EROFS : -ENOSPC;
     struct backlog backlog = index_backlog(work->packer->index);
-    if (work_reserve(&backlog) > work->packer->space->reserved)
-        work_keep_reserve(work);
     admit->credit_until = now_ms() + CREDIT_MS;
     admit->credit =
         (int64_t)min64(min64((uint64_t)spare / 8, CREDIT_MAX), room < 0 ? 0 : (uint64_t)room) -
@@ -181,6 +201,7 @@ static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
     admit->credit = 0;
     if (attempt->tries >= TRIES_MAX || attempt->kind == ADMIT_OPTIONAL)
         return false;
+    space_note_refusal(admit->work->packer->space);
     if (attempt->kind == ADMIT_DELETION &&
         space_release(admit->work->packer->space, DELETIONS_LOG_MIN))
         return true;

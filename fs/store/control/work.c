@@ -79,7 +79,10 @@ int work_settle(struct work *work, enum gathering gathering)
     if (result < 0)
         return result;
     turnstile_enter(&work->packer->turn);
+    uint64_t reserved = work->packer->space->reserved;
     result = settle_oldest(work->packer, gathering);
+    if (work->packer->space->reserved < reserved) /* before a neighbour takes it */
+        work_keep_reserve(work);
     turnstile_leave(&work->packer->turn);
     return result;
 }
@@ -140,10 +143,17 @@ int work_tidy(struct work *work, enum effort effort, const bwc_recipe *recipe,
               store_progress_fn *goes_on, void *context)
 {
     struct caller caller = {work, goes_on, context};
+    struct space *space = work->packer->space;
     int result = work_begin(work);
-    return result < 0 ? result
-                      : tidy(work->packer,
-                             &(struct tidying){effort, recipe, &caller, ask_caller, pause_sharing});
+    if (result < 0)
+        return result;
+    bool borrows = effort == EFFORT_CRAMPED && space_look(space).free < space->reserved &&
+                   space_release(space, UINT64_MAX);
+    result =
+        tidy(work->packer, &(struct tidying){effort, recipe, &caller, ask_caller, pause_sharing});
+    if (borrows)
+        work_keep_reserve(work);
+    return result;
 }
 
 int work_mend(struct work *work)
@@ -191,13 +201,11 @@ uint64_t work_reserve(const struct backlog *backlog)
     return RESERVE_MIN + for_catalog - for_catalog % RESERVE_STEP + for_changes;
 }
 
-void work_keep_reserve(struct work *work)
+bool work_keep_reserve(struct work *work)
 {
-    struct space *space = work->packer->space;
     struct backlog backlog = index_backlog(work->packer->index);
-    uint64_t size = work_reserve(&backlog);
-    if (size <= space->reserved || space_look(space).free > 2 * (size - space->reserved))
-        space_reserve(space, size);
+    return !work->packer->needs_all_room &&
+           space_reserve(work->packer->space, work_reserve(&backlog));
 }
 
 /* What a failed round has deleted must not come back once no log explains it. */

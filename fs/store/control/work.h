@@ -49,8 +49,8 @@ uint64_t work_margin(const struct work *work, const struct backlog *backlog, uin
 /* The size that the reserve should have. */
 uint64_t work_reserve(const struct backlog *backlog);
 
-/* Gives it that size, unless the disk needs the room more. */
-void work_keep_reserve(struct work *work);
+/* Gives it that size, or all the room that there is. False if that was not enough. */
+bool work_keep_reserve(struct work *work);
 
 /* Deletes the log of a store whose changes are all settled, which marks it as closed. */
 int work_end(struct work *work);

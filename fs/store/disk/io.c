@@ -4,9 +4,11 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 static int create_and_name(int dir, const char *name, int flags, mode_t mode)
@@ -234,6 +236,14 @@ int io_finish(int dir, int *fd)
 int io_statvfs(int fd, struct statvfs *out)
 {
     return checked(calls->fstatvfs(fd, out));
+}
+
+void io_count_freed(int dir)
+{
+    struct statfs disk;
+
+    if (fstatfs(dir, &disk) == 0 && (uint32_t)disk.f_type == BTRFS_SUPER_MAGIC)
+        (void)syncfs(dir);
 }
 
 int io_list(int dir, int (*visit)(void *context, const char *name), void *context)

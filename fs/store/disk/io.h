@@ -63,6 +63,8 @@ int io_punch(int fd, uint64_t offset, uint64_t length);
 int io_sync(int fd);
 int io_sync_dir(int dir);
 int io_statvfs(int fd, struct statvfs *out);
+/* Has the filesystem count as free what was deleted, if it would do so only later. Slow. */
+void io_count_freed(int dir);
 
 /* Drops clean pages around a range, so that it is next read from the storage. 0 bytes: all. */
 void io_drop_cached(int fd, uint64_t offset, uint64_t length);

@@ -11,6 +11,8 @@
 #include <unistd.h>
 
 #define UNKNOWN_ROOM ((uint64_t)1 << 50)
+#define DOUBT_MS 60000
+#define DOUBTFUL_ROOM MIB
 
 static uint64_t measure(int dir)
 {
@@ -22,7 +24,7 @@ static uint64_t measure(int dir)
 
 void space_init(struct space *space, int dir)
 {
-    *space = (struct space){dir, PTHREAD_MUTEX_INITIALIZER, measure(dir)};
+    *space = (struct space){dir, PTHREAD_MUTEX_INITIALIZER, measure(dir), 0};
 }
 
 struct room space_look(const struct space *space)
@@ -33,36 +35,48 @@ struct room space_look(const struct space *space)
     return (struct room){disk.f_bavail * disk.f_frsize, disk.f_blocks * disk.f_frsize};
 }
 
+void space_note_refusal(struct space *space)
+{
+    if (space_look(space).free > DOUBTFUL_ROOM)
+        space->doubted_until = now_ms() + DOUBT_MS;
+}
+
+uint64_t space_to_plan_with(const struct space *space)
+{
+    return now_ms() < space->doubted_until ? 0 : space_look(space).free;
+}
+
 /* Step by step, since btrfs frees nothing of what was allocated at once until all of it goes. */
-static void grow(int fd, uint64_t from, uint64_t to)
+static int grow(int fd, uint64_t from, uint64_t to)
 {
     static const uint8_t zeros[RESERVE_STEP];
     int result = 0;
     for (uint64_t at = from - from % RESERVE_STEP; result == 0 && at < to; at += RESERVE_STEP)
         if ((result = io_allocate(fd, at, RESERVE_STEP)) == -EOPNOTSUPP)
             result = io_write(fd, zeros, RESERVE_STEP, at);
+    return result;
 }
 
 /* With the mutex. */
-static void resize(struct space *space, uint64_t size)
+static int resize(struct space *space, uint64_t size)
 {
     int fd = io_open(space->dir, RESERVE_NAME, O_WRONLY | O_CREAT);
     if (fd < 0)
-        return;
+        return fd;
     if (io_size(fd) > (int64_t)size && io_truncate(fd, size) == 0 && size < space->reserved)
         io_sync(fd); /* some filesystems hand out freed blocks only after their own commit */
-    if (size > space->reserved)
-        grow(fd, space->reserved, size);
+    int result = size > space->reserved ? grow(fd, space->reserved, size) : 0;
     io_close(&fd);
     space->reserved = measure(space->dir);
+    return result;
 }
 
-void space_reserve(struct space *space, uint64_t size)
+bool space_reserve(struct space *space, uint64_t size)
 {
     pthread_mutex_lock(&space->mutex);
-    if (size != space->reserved)
-        resize(space, size);
+    int result = size != space->reserved ? resize(space, size) : 0;
     pthread_mutex_unlock(&space->mutex);
+    return !io_is_full(result);
 }
 
 bool space_release(struct space *space, uint64_t size)

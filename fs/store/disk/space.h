@@ -16,6 +16,7 @@ struct space {
     int dir; /* not owned */
     pthread_mutex_t mutex;
     atomic_uint_fast64_t reserved;
+    atomic_uint_fast64_t doubted_until; /* as now_ms() gives it */
 };
 
 struct room {
@@ -27,8 +28,14 @@ void space_init(struct space *space, int dir);
 /* A disk that cannot say how large it is counts as roomy. */
 struct room space_look(const struct space *space);
 
-/* Makes the reserve this large. An attempt, which keeps what it got. */
-void space_reserve(struct space *space, uint64_t size);
+/* Notes that a write was refused. If the disk still shows room, it is not believed for a while. */
+void space_note_refusal(struct space *space);
+
+/* The free bytes that work may plan with: none while a quota seems to hide the truth. */
+uint64_t space_to_plan_with(const struct space *space);
+
+/* Makes the reserve this large. An attempt, which keeps what it got. False if room was lacking. */
+bool space_reserve(struct space *space, uint64_t size);
 
 /* Gives up at most `size` bytes of it. False if there was none. */
 bool space_release(struct space *space, uint64_t size);

@@ -21,7 +21,29 @@ void packer_destroy(struct packer *packer)
 
 bool packer_is_cramped(const struct packer *packer)
 {
-    return space_look(packer->space).free < packer->settings.segment_size + COMMIT_ROOM;
+    return space_to_plan_with(packer->space) < packer->settings.segment_size + COMMIT_ROOM;
+}
+
+void packer_drop_copies(struct packer *packer)
+{
+    const struct manifest *manifest = packer->index->manifest;
+    struct sealed *files = packer->index->pages->files;
+    for (size_t i = 0; i < manifest->files.count; i++)
+        sealed_drop_copy(files, manifest->files.items[i].id);
+}
+
+/* A segments directory is sent the first copy if there is no other. */
+void packer_restore_copies(struct packer *packer)
+{
+    const struct manifest *manifest = packer->index->manifest;
+    struct sealed *files = packer->index->pages->files;
+    bool any = false;
+    if (files->remote || packer->index->failed || !sealed_has_damaged(files))
+        return;
+    for (size_t i = 0; i < manifest->files.count; i++)
+        any |= sealed_restore_copy(files, manifest->files.items[i].id) > 0;
+    if (any)
+        fileset_sync(files->places[1]);
 }
 
 /* One that cannot be deleted is a leftover, which the next writer tries again. */

@@ -32,6 +32,7 @@ struct packer {
     void (*packed)(void *context, uint64_t ino); /* its share of the disk has changed */
 
     struct turnstile turn;
+    atomic_bool needs_all_room; /* a round has been given the reserve */
     atomic_uint_fast64_t chunks_encoded, duplicate_bytes, verify_failures;
 
     /* With the turn. */
@@ -46,6 +47,13 @@ void packer_destroy(struct packer *packer);
 
 /* With the turn. Deletes the spent files, or returns false if a reader may still need them. */
 bool packer_delete_spent(struct packer *packer);
+
+/*
+ * With the turn. The second copy of the catalog is the last room to be had: enough to write every
+ * page once. It is made again after the round, as far as there is room.
+ */
+void packer_drop_copies(struct packer *packer);
+void packer_restore_copies(struct packer *packer);
 
 /* Whether the disk lacks the room to empty a segment by copying it. */
 bool packer_is_cramped(const struct packer *packer);

@@ -120,12 +120,12 @@ static void gather_segments(struct round *round)
 {
     const struct packer *packer = round->packer;
     uint64_t fresh = sealed_open_size(packer->chunks->segments);
-    uint64_t most = min64(packer->settings.segment_size / 2, space_look(packer->space).free / 4);
+    uint64_t most = min64(packer->settings.segment_size / 2, space_to_plan_with(packer->space) / 4);
     struct LIST_OF(struct segment) small = {0};
     struct segment segment;
     struct cursor cursor;
     size_t chosen = 0;
-    if (round->gathering == GATHER_NOTHING || (fresh == 0 && round->gathering != GATHER_ALL))
+    if (round->gathering < GATHER_LITTLE || (fresh == 0 && round->gathering != GATHER_ALL))
         return;
     cursor_open(&cursor, &round->draft.view, TABLE_SEGMENTS, KEY(0));
     while (cursor_next(&cursor) &&
@@ -245,10 +245,19 @@ static int outrank_segments(struct round *round)
     return is_behind ? sealed_finish(catalog, round->draft.settings.parity) : 0;
 }
 
+static struct catalog_tidying choose_tidying(const struct round *round)
+{
+    if (round->gathering == GATHER_DEAD)
+        return (struct catalog_tidying){.budget = UINT64_MAX};
+    return (struct catalog_tidying){
+        small_size(round), round->gathering == GATHER_ALL ? DEAD_PERMILLE_AT_REST : DEAD_PERMILLE,
+        round->gathering == GATHER_NOTHING ? 0 : space_look(round->packer->space).free / 3,
+        &round->mended};
+}
+
 static int prepare(struct round *round)
 {
     struct packer *packer = round->packer;
-    bool at_rest = round->gathering == GATHER_ALL;
     fill_seal(&round->fill);
     describe_writer(round);
     int result = round_error(round);
@@ -258,10 +267,7 @@ static int prepare(struct round *round)
         result = sealed_sync(packer->chunks->segments);
     if (result == 0)
         result = index_sync(packer->index);
-    const struct catalog_tidying tidying = {
-        small_size(round), at_rest ? DEAD_PERMILLE_AT_REST : DEAD_PERMILLE,
-        round->gathering == GATHER_NOTHING ? 0 : space_look(packer->space).free / 3,
-        &round->mended};
+    const struct catalog_tidying tidying = choose_tidying(round);
     if (result == 0)
         result = draft_prepare(&round->draft, &tidying);
     return result < 0 ? result : lock_check(packer->index->lock);
@@ -294,6 +300,7 @@ static void install(struct round *round, struct manifest *committed, const struc
     packer_delete_spent(packer);
     for (size_t i = 0; i < to_punch->count && !index->failed; i++)
         punch(packer, to_punch->items[i]);
+    packer_restore_copies(packer);
     if (!round->adopted_log && committed->next_piece > first_piece)
         hints_cover(packer->hints, first_piece, committed->next_piece);
     packer->unsaved_hints += committed->next_piece - first_piece;

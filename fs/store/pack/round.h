@@ -10,6 +10,7 @@
 /* How much a round copies from older small files, so that they can go. */
 enum gathering {
     GATHER_NOTHING,
+    GATHER_DEAD, /* every catalog file with dead pages, whatever room the disk shows */
     GATHER_LITTLE,
     GATHER_ALL, /* before the store comes to rest */
 };

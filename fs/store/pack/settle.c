@@ -254,18 +254,43 @@ static int try_round(struct packer *packer, const struct generation *generation,
     return result;
 }
 
+/* Each try asks for less, or gives up more, than the one before it. */
+static int settle_without_room(struct packer *packer, const struct generation *generation)
+{
+    static const struct {
+        enum gathering gathering;
+        bool one_copy;
+    } tries[] = {{GATHER_LITTLE, false},
+                 {GATHER_NOTHING, false},
+                 {GATHER_DEAD, true},
+                 {GATHER_NOTHING, true}};
+    struct sealed *catalog = packer->index->pages->files;
+    int result = -ENOSPC;
+    space_note_refusal(packer->space);
+    packer->needs_all_room = true;
+    packer_delete_spent(packer);
+    space_release(packer->space, UINT64_MAX);
+    for (size_t i = 0; i < COUNT_OF(tries) && io_is_full(result); i++) {
+        if ((catalog->one_copy = tries[i].one_copy))
+            packer_drop_copies(packer);
+        result = try_round(packer, generation, tries[i].gathering, true);
+    }
+    catalog->one_copy = false;
+    if (io_is_full(result)) {
+        packer_restore_copies(packer);
+        result = fail(-result, "there is no room to take in the changes in the log");
+    }
+    packer->needs_all_room = false;
+    return result;
+}
+
 int settle_oldest(struct packer *packer, enum gathering gathering)
 {
     const struct generation *generation = index_oldest(packer->index);
     if (!generation)
         return 0;
     int result = try_round(packer, generation, gathering, false);
-    if (io_is_full(result)) {
-        packer_delete_spent(packer);
-        space_release(packer->space, UINT64_MAX);
-        result = try_round(packer, generation, GATHER_LITTLE, true);
-    }
     if (io_is_full(result))
-        result = try_round(packer, generation, GATHER_NOTHING, true);
+        result = settle_without_room(packer, generation);
     return result < 0 ? result : 1;
 }

@@ -56,7 +56,7 @@ static uint64_t budget_of(const struct packer *packer)
 {
     uint64_t chunk_size = packer->settings.chunk_size;
     uint64_t usual = ROUND_CHUNKS * chunk_size * max64(packer->settings.threads, 1);
-    return clamp64(space_look(packer->space).free / 3, STORE_CHUNK_MIN, usual);
+    return clamp64(space_to_plan_with(packer->space) / 3, STORE_CHUNK_MIN, usual);
 }
 
 /* Frees the pass's list. */

@@ -278,7 +278,8 @@ static int write_copies(struct sealed *files, unsigned parity)
         result = fileset_write(files->places[0], image->id, image->bytes.items, size);
     if (result < 0 || files->kind != SEALED_CATALOG)
         return result;
-    result = fileset_write(files->places[1], image->id, image->bytes.items, size);
+    result = files->one_copy ? -ENOSPC
+                             : fileset_write(files->places[1], image->id, image->bytes.items, size);
     if (io_is_full(result))
         sealed_note_damage(files, image->id, NULL);
     return io_is_full(result) ? 0 : result;
@@ -313,6 +314,45 @@ void sealed_discard(struct sealed *files)
     close_open_file(files);
     while (files->written.count > 0)
         sealed_remove(files, files->written.items[--files->written.count]);
+}
+
+static int load_copy(struct fileset *place, uint64_t id, struct byte_list *bytes)
+{
+    uint64_t on_disk = 0;
+    uint64_t length = 0;
+    if (!fileset_measure(place, id, &on_disk, &length) || length == 0)
+        return -ENOENT;
+    if (LIST_RESERVE(bytes, length) < 0)
+        return -ENOMEM;
+    bytes->count = length;
+    return fileset_read(place, id, bytes->items, length, 0, true);
+}
+
+void sealed_drop_copy(struct sealed *files, uint64_t id)
+{
+    struct byte_list first = {0};
+    struct byte_list second = {0};
+    if (load_copy(files->places[1], id, &second) == 0 &&
+        load_copy(files->places[0], id, &first) == 0 && first.count == second.count &&
+        memcmp(first.items, second.items, first.count) == 0) {
+        sealed_note_damage(files, id, NULL);
+        fileset_remove(files->places[1], id);
+    }
+    LIST_FREE(&first);
+    LIST_FREE(&second);
+}
+
+int sealed_restore_copy(struct sealed *files, uint64_t id)
+{
+    struct byte_list first = {0};
+    uint64_t unused = 0;
+    if (fileset_measure(files->places[1], id, &unused, &unused))
+        return 0;
+    int result = load_copy(files->places[0], id, &first);
+    if (result == 0)
+        result = fileset_write(files->places[1], id, first.items, first.count);
+    LIST_FREE(&first);
+    return result < 0 ? result : 1;
 }
 
 int sealed_remove(struct sealed *files, uint64_t id)

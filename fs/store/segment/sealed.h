@@ -48,6 +48,7 @@ struct sealed {
     atomic_uint punches; /* rises before records that older manifests need are punched out */
 
     struct id_list written; /* the writer's: since the last sealed_keep */
+    bool one_copy;          /* the writer's: new catalog files go without their second copy */
 
     pthread_mutex_t healing; /* over `healed`; taken before the mutex */
     struct sealed_image healed;
@@ -113,6 +114,13 @@ void sealed_keep(struct sealed *files);
 
 /* Drops the open file, and deletes those that were finished but not kept. */
 void sealed_discard(struct sealed *files);
+
+/* To make room: deletes the second copy of a catalog file, if the first has the same bytes. */
+void sealed_drop_copy(struct sealed *files, uint64_t id);
+
+/* Makes the second copy from the first, if it is missing. Returns 1 if it was. Syncs no directory.
+ */
+int sealed_restore_copy(struct sealed *files, uint64_t id);
 
 /* Deletes the local copies of a file. */
 int sealed_remove(struct sealed *files, uint64_t id);
