@@ -1,5 +1,6 @@
 store_fixture = declare_dependency(
-  link_with: static_library('store_fixture', 'fixture.c', 'model.c',
+  link_with: static_library('store_fixture', 'fixture.c', 'model.c', 'model_snapshots.c',
+    'model_verify.c',
     dependencies: [store_dep, cmocka]),
   dependencies: [store_dep, cmocka])
 

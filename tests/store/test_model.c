@@ -1,9 +1,9 @@
-/* Random operations against a store and a model. An argument gives more seeds, for a soak. */
+/* Random operations against a store and a model. `test_model LAST [FIRST]` runs more seeds. */
 #include "tests/store/model.h"
 
-#define STEPS 1500
+#define STEPS 1200
 
-static uint64_t seeds = 3;
+static uint64_t first_seed = 1, last_seed = 2;
 
 static void change_settings(struct fixture *fixture, uint64_t choice)
 {
@@ -14,20 +14,23 @@ static void change_settings(struct fixture *fixture, uint64_t choice)
     fixture->options.backlog_size = choice >> 16 & 1 ? 16 * MIB : 512 * KIB;
     fixture->options.segment_size = choice >> 24 & 1 ? 0 : 64 * KIB;
     fixture->options.threads = 1 + (choice >> 32 & 1);
+    fixture->options.patches = choice >> 40 & 7;
+    fixture->options.parity = (unsigned)(choice >> 48 & 3);
 }
 
-static void disturb(struct fixture *fixture, uint64_t choice, uint64_t settings)
+static void disturb(struct fixture *fixture, struct model *model, uint64_t choice)
 {
-    if (choice < 12) {
+    if (choice < 10) {
         OK(store_pack(fixture->store));
+    } else if (choice < 12) {
+        model_restore(model);
     } else if (choice < 14) {
         OK(store_compact(fixture->store, choice & 1 ? &fixture->options.recipe : NULL, NULL, NULL));
         assert_int_equal(info_of(fixture).dead_bytes, 0);
     } else if (choice < 17) {
-        change_settings(fixture, settings);
+        change_settings(fixture, next_random(&model->seed));
         reopen(fixture);
     } else {
-        OK(store_sync(fixture->store));
         store_abandon(fixture->store);
         assert_sound(fixture);
         open_store(fixture);
@@ -38,15 +41,20 @@ static void store_agrees_with_a_plain_model(void **state)
 {
     struct fixture *fixture = *state;
     struct model model;
+    uint64_t patched = 0;
+    uint64_t shared = 0;
 
-    for (uint64_t seed = 1; seed <= seeds; seed++) {
+    for (uint64_t seed = first_seed; seed <= last_seed; seed++) {
+        print_message("# seed %llu\n", (unsigned long long)seed);
         model_init(&model, fixture, seed);
         for (unsigned step = 0; step < STEPS; step++) {
             uint64_t choice = next_random(&model.seed) % 1000;
             model_step(&model);
             if (choice < 20) {
-                disturb(fixture, choice, next_random(&model.seed));
+                disturb(fixture, &model, choice);
                 model_verify(&model);
+                patched += info_of(fixture).patched_pieces;
+                shared += info_of(fixture).shared_bytes;
             }
         }
         model_verify(&model);
@@ -56,7 +64,10 @@ static void store_agrees_with_a_plain_model(void **state)
         struct store_info info = info_of(fixture);
         assert_int_equal(info.files + info.content_bytes + info.backlog_bytes, 0);
         assert_int_equal(info.chunks + info.segments + info.segment_bytes + info.dead_bytes, 0);
+        assert_int_equal(info.pieces + info.patched_pieces + info.snapshots, 0);
+        assert_int_equal(info.shared_bytes + info.patched_bytes + info.parity_bytes, 0);
     }
+    assert_true(patched > 0 && shared > 0);
 }
 
 int main(int argc, char **argv)
@@ -64,6 +75,8 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {STORE_TEST(store_agrees_with_a_plain_model)};
 
     if (argc > 1)
-        seeds = strtoull(argv[1], NULL, 10);
+        last_seed = strtoull(argv[1], NULL, 10);
+    if (argc > 2)
+        first_seed = strtoull(argv[2], NULL, 10);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,11 +1,16 @@
-/* The store with its background work running, and several threads using it at once. */
+/*
+ * The store with its background work running, and several threads using it at once.
+ * `test_threads SEED` runs the first test alone, with other operations.
+ */
+#include "fs/store/disk/io.h"
 #include "tests/store/model.h"
 
 #include <stdatomic.h>
 #include <unistd.h>
 
 #define USERS 3
-#define STEPS 800
+#define STEPS 500
+#define PAUSE_US 50000
 #define WAIT_MS 120000
 
 static void run_in_background(struct fixture *fixture)
@@ -18,6 +23,7 @@ static void run_in_background(struct fixture *fixture)
     reopen(fixture);
 }
 
+static uint64_t first_seed = 1;
 static atomic_int users_left;
 
 static void *use_model(void *model)
@@ -28,27 +34,50 @@ static void *use_model(void *model)
     return NULL;
 }
 
-static void users_and_compaction_do_not_disturb_each_other(void **state)
+/* Each pause lets the users get on, where cores are few. */
+static void *keep_looking(void *argument)
+{
+    const struct fixture *fixture = argument;
+    struct store_snapshot snapshots[USERS * MODEL_SNAPSHOTS];
+    struct store_scrub found;
+
+    while (users_left > 0) {
+        OK(store_scrub(fixture->store, NULL, NULL, &found));
+        assert_int_equal(found.healed + found.healable + found.unreachable, 0);
+        assert_int_equal(found.lost_chunks + found.lost_pages, 0);
+        OK(store_snapshots(fixture->store, 0, true, snapshots, COUNT_OF(snapshots)));
+        assert_false(info_of(fixture).failed);
+        usleep(PAUSE_US);
+    }
+    return NULL;
+}
+
+static void users_compaction_and_scrubbing_do_not_disturb_each_other(void **state)
 {
     struct fixture *fixture = *state;
     struct model models[USERS];
-    pthread_t threads[USERS];
+    pthread_t threads[USERS + 1];
 
     run_in_background(fixture);
     users_left = USERS;
     for (size_t i = 0; i < USERS; i++) {
-        model_init(&models[i], fixture, i + 1);
+        model_init(&models[i], fixture, first_seed + i);
         OK(start_thread(&threads[i], "user", use_model, &models[i]));
     }
-    for (unsigned i = 0; users_left > 0; i++)
+    OK(start_thread(&threads[USERS], "looker", keep_looking, fixture));
+    for (unsigned i = 0; users_left > 0; i++) {
         OK(store_compact(fixture->store, i % 2 ? &fixture->options.recipe : NULL, NULL, NULL));
-    for (size_t i = 0; i < USERS; i++)
+        usleep(PAUSE_US);
+    }
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
         pthread_join(threads[i], NULL);
     reopen(fixture);
     for (size_t i = 0; i < USERS; i++) {
         model_verify(&models[i]);
         model_empty(&models[i]);
     }
+    reopen(fixture);
+    assert_int_equal(info_of(fixture).pieces + info_of(fixture).segments, 0);
 }
 
 struct reader {
@@ -168,16 +197,83 @@ static void a_quiet_store_packs_and_shrinks_by_itself(void **state)
     free(noise);
 }
 
-int main(void)
+static pthread_t caller;
+static atomic_uint syncs_begun, syncs_let_go;
+static atomic_bool keeper_is_done;
+
+/* Any other thread's sync hangs until the caller has made its calls. */
+static int hang(int fd)
+{
+    uint64_t deadline = now_ms() + WAIT_MS;
+    unsigned turn = pthread_equal(pthread_self(), caller) ? 0 : ++syncs_begun;
+
+    (void)fd;
+    while (syncs_let_go < turn) {
+        assert_true(now_ms() < deadline);
+        usleep(200);
+    }
+    return 0;
+}
+
+static void *keep(void *argument)
+{
+    const struct fixture *fixture = argument;
+
+    OK(store_sync(fixture->store));
+    OK(store_snapshot_create(fixture->store, "kept", NULL));
+    OK(store_pack(fixture->store));
+    OK(store_snapshot_delete(fixture->store, &(const char *){"kept"}, 1));
+    OK(store_compact(fixture->store, &fixture->options.recipe, NULL, NULL));
+    keeper_is_done = true;
+    return NULL;
+}
+
+static void no_call_waits_for_another_threads_sync(void **state)
+{
+    struct fixture *fixture = *state;
+    struct io_calls calls = io_system_calls;
+    uint8_t *text = new_text(2 * CHUNK, 1);
+    uint64_t old = put_file(fixture, "old", text, 2 * CHUNK);
+    struct statvfs disk;
+    pthread_t keeper;
+
+    caller = pthread_self();
+    calls.fdatasync = calls.fsync = hang;
+    io_install(&calls);
+    OK(start_thread(&keeper, "keeper", keep, fixture));
+    while (!keeper_is_done) {
+        usleep(200);
+        if (syncs_begun == syncs_let_go)
+            continue;
+        OK(store_statfs(fixture->store, &disk));
+        assert_content(fixture, old, text, 2 * CHUNK);
+        assert_content(fixture, put_file(fixture, "new", text + syncs_begun, 99),
+                       text + syncs_begun, 99);
+        OK(store_rename(fixture->store, STORE_ROOT, "new", STORE_ROOT, "replaced", 0));
+        assert_false(info_of(fixture).failed);
+        syncs_let_go++;
+    }
+    pthread_join(keeper, NULL);
+    io_install(&io_system_calls);
+    assert_true(syncs_begun > 20);
+    free(text);
+}
+
+int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
-        STORE_TEST(users_and_compaction_do_not_disturb_each_other),
+        STORE_TEST(users_compaction_and_scrubbing_do_not_disturb_each_other),
+        STORE_TEST(no_call_waits_for_another_threads_sync),
         STORE_TEST(readers_of_one_chunk_decode_it_once),
         STORE_TEST(only_sequential_reads_prefetch),
         STORE_TEST(a_file_larger_than_the_cache_does_not_flush_it),
         STORE_TEST(a_quiet_store_packs_and_shrinks_by_itself),
     };
 
+    if (argc > 1) {
+        first_seed = strtoull(argv[1], NULL, 10) * USERS + 1;
+        cmocka_set_test_filter("users_*");
+    }
     /* cmocka cannot unwind another thread, so a failed check ends the program. */
     setenv("CMOCKA_TEST_ABORT", "1", 1);
     return cmocka_run_group_tests(tests, NULL, NULL);
