@@ -25,6 +25,7 @@ test     python3            python3
 helpers  acl                setfacl
 helpers  attr               setfattr
 helpers  binutils           nm
+helpers  btrfs-progs        mkfs.btrfs
 helpers  e2fsprogs          mkfs.ext4
 helpers  fio                fio
 helpers  fuse-overlayfs     fuse-overlayfs
@@ -32,6 +33,7 @@ helpers  git                git
 helpers  gocryptfs          gocryptfs
 helpers  rclone             rclone
 helpers  rsync              rsync
+helpers  xfsprogs           mkfs.xfs
 lint     clang-format       clang-format
 lint     clang-tidy         clang-tidy
 lint     git                git

@@ -1,5 +1,6 @@
-"""Small ext4 disks on loop devices, and daemons in the foreground."""
+"""Small disks, most of them on loop devices, and daemons in the foreground."""
 
+import contextlib
 import fcntl
 import os
 import shutil
@@ -9,6 +10,8 @@ import harness
 
 EXT4_SHUTDOWN = 0x8004587D
 WITHOUT_FLUSHING = 2
+MIB = 1 << 20
+SMALLEST = {"ext4": 0, "xfs": 300 * MIB, "btrfs": 128 * MIB}
 
 # An image in memory syncs at once, and these tests sync thousands of times.
 if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 1 << 30:
@@ -16,21 +19,38 @@ if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 1 << 
 
 
 class Case(harness.Case):
-    def make_disk(self, name, size):
-        """Makes NAME.img and mounts it at NAME."""
+    def make_disk(self, name, size, kind="ext4"):
+        """Makes NAME.img and mounts it at NAME. One that cannot be so small is padded."""
         self.require_root()
-        self.require_program("mkfs.ext4")
+        disk = self.dir / name
+        if kind == "tmpfs":
+            return self.mount_disk(name, "-t", "tmpfs", "-o", f"size={size}", "none")
+        self.require_program(f"mkfs.{kind}")
         with open(self.dir / f"{name}.img", "wb") as image:
-            image.truncate(size)
-        self.run_program("mkfs.ext4", "-q", f"{name}.img")
-        return self.mount_disk(name)
+            image.truncate(max(size, SMALLEST[kind]))
+        self.run_program(f"mkfs.{kind}", "-q", f"{name}.img")
+        self.mount_disk(name)
+        if (spare := shutil.disk_usage(disk).free - size) > 0:
+            self.run_program("fallocate", "-l", str(spare), disk / "padding")
+        return disk
 
-    def mount_disk(self, name):
+    def mount_disk(self, name, *source):
         (self.dir / name).mkdir(exist_ok=True)
-        done = self.run_program("mount", "-o", "loop", f"{name}.img", name, status=None)
+        source = source or ("-o", "loop", f"{name}.img")
+        done = self.run_program("mount", *source, name, status=None)
         if done.returncode != 0:
-            self.skipTest(f"cannot mount an image: {done.stderr.decode().strip()}")
+            self.skipTest(f"cannot mount a disk: {done.stderr.decode().strip()}")
         return self.dir / name
+
+    def crowd_out(self, disk):
+        """Takes every block that is left, as another program might."""
+        with open(disk / "neighbour", "ab", buffering=0) as file:
+            for size in (MIB, 1024, 1024):
+                with contextlib.suppress(OSError):
+                    while True:
+                        file.write(bytes(size))
+                with contextlib.suppress(OSError):
+                    os.fsync(file.fileno())
 
     def break_disk(self, disk):
         """Makes ext4 drop all that it has not written yet, and fail every call from then on."""

@@ -8,6 +8,7 @@ from harness import sample_noise, sample_text
 TEXT = sample_text(400_000)
 KEPT = 40
 RECORD = 1000
+SYNC_EVERY = 5
 
 
 def content(number):
@@ -23,16 +24,25 @@ def write_file(path, data, mode="wb", sync=False):
             os.fsync(file.fileno())
 
 
+def sync_directory(path):
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)
+
+
 class Load(threading.Thread):
     """Each step makes a file, deletes an old one, appends to a log and replaces "settings".
 
-    `synced` is the last step that fsync has acknowledged. It ends at the first error.
+    `done` is the last step whose calls have returned, and `synced` the last that fsync has
+    acknowledged. It ends at the first error.
     """
 
     def __init__(self, root):
         super().__init__(daemon=True)
         self.root = root
-        self.synced = -1
+        self.done = self.synced = -1
         self.error = None
 
     def run(self):
@@ -44,8 +54,9 @@ class Load(threading.Thread):
                     os.unlink(self.root / f"file{step - KEPT}")
                 write_file(self.root / "new", f"{step}\n".encode() * 100)
                 os.rename(self.root / "new", self.root / "settings")
-                write_file(self.root / "log", sample_noise(RECORD, step), "ab", step % 5 == 0)
-                self.synced = step - step % 5
+                record = sample_noise(RECORD, step)
+                write_file(self.root / "log", record, "ab", step % SYNC_EVERY == 0)
+                self.done, self.synced = step, step - step % SYNC_EVERY
         except OSError as error:
             self.error = error
 

@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <fnmatch.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #define SECTOR_SIZE 512
@@ -30,6 +31,15 @@ static bool is_covered(const struct event *event, const struct event *sync)
     return event->file == sync->file;
 }
 
+static bool matches(const struct trace *trace, const struct event *sync, const char *pattern)
+{
+    const struct traced_file *file = &trace->files.items[sync->file];
+    char path[2 * TRACE_NAME_MAX];
+
+    (void)snprintf(path, sizeof path, "%s/%s", trace->files.items[file->dir].name, file->name);
+    return fnmatch(pattern, strchr(pattern, '/') ? path : sync->label, 0) == 0;
+}
+
 /* After a failed sync the kernel takes the pages for clean, so no later sync writes them. */
 void trace_settle(struct trace *trace, const char *unsynced)
 {
@@ -39,7 +49,7 @@ void trace_settle(struct trace *trace, const char *unsynced)
         for (size_t j = i + 1; event->safe_at == NEVER && j < trace->events.count; j++) {
             const struct event *sync = &trace->events.items[j];
             if (sync->kind != EVENT_SYNC || !is_covered(event, sync) ||
-                (unsynced && fnmatch(unsynced, sync->label, 0) == 0))
+                (unsynced && matches(trace, sync, unsynced)))
                 continue;
             if (sync->failed && event->kind != EVENT_NAME)
                 break;

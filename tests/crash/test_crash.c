@@ -5,17 +5,19 @@
 #include "fs/store/check/check.h"
 #include "fs/store/disk/io.h"
 #include "tests/check/quick.h"
-#include "tests/check/view.h"
 #include "tests/crash/workload.h"
 
 #include <fcntl.h>
+#include <fnmatch.h>
+#include <glob.h>
 #include <stdio.h>
 
 #define CUTS_PROMISED 1000
-#define EVERYTHING "owswrswpwwrpwcowrswkowpwwCwrswRwswkowrcowwpwrswwCc"
-#define WITH_VAULT "owrswpwwpwkowCwrcowwpwc"
-#define RECLAIMING "obphtCtCbhtptc"
-#define SHORT "owrswpwCwc"
+#define EVERYTHING "owsrpnwrswpwrpwcowrsnwkowpuwwCdwrswRwskowrdcowwpwrswwCc"
+#define VERSIONS "orpvvvpVpCrpynrprpdCc"
+#define WITH_VAULT "owrsnwPwrpwkowCwrucowdpwc"
+#define RECLAIMING "obphtptCbhfpCkofwCc"
+#define SHORT "owrsnwpwCdwc"
 
 static unsigned soak_seeds;
 static char vault[PATH_MAX];
@@ -31,6 +33,7 @@ static void start_afresh(struct fixture *fixture, bool with_vault)
     if (with_vault)
         OK(io_mkdir(AT_FDCWD, vault));
     fixture->options.segments_dir = with_vault ? vault : NULL;
+    fixture->options.grace = 0;
     fixture->options.segment_size = CHUNK / 2;
     fixture->options.backlog_size = 2 * CHUNK;
 }
@@ -45,7 +48,7 @@ static int tear_down(void **state)
 static const char *try_cut(const struct workload *workload, size_t cut, enum fate fate)
 {
     trace_restore(&workload->trace, cut, fate, workload->seed + cut);
-    return workload_judge(workload, cut);
+    return workload_judge(workload, cut, fate == FATE_KEPT);
 }
 
 static void assert_survives(const struct workload *workload, size_t cut, enum fate fate)
@@ -72,14 +75,13 @@ static void cut_throughout(const struct workload *workload)
 }
 
 /* Returns the number of cuts. */
-static size_t cut_everywhere(struct fixture *fixture, const char *script, uint64_t seed)
+static size_t cut_everywhere(struct workload *workload, const char *script)
 {
-    struct workload workload = {.fixture = fixture, .seed = seed};
-
-    OK(workload_run(&workload, script));
-    cut_throughout(&workload);
-    size_t cuts = workload.trace.events.count - workload.trace.start + 1;
-    workload_free(&workload);
+    OK(workload_run(workload, script));
+    assert_int_equal(workload->alarms, 0);
+    cut_throughout(workload);
+    size_t cuts = workload->trace.events.count - workload->trace.start + 1;
+    workload_free(workload);
     return cuts;
 }
 
@@ -87,25 +89,42 @@ static void a_power_cut_anywhere_keeps_all_that_was_acknowledged(void **state)
 {
     for (uint64_t seed = 1; seed <= max64(soak_seeds, 1); seed++) {
         start_afresh(*state, false);
-        size_t cuts = cut_everywhere(*state, EVERYTHING, seed);
+        size_t cuts = cut_everywhere(&(struct workload){*state, .seed = seed}, EVERYTHING);
         start_afresh(*state, true);
-        cuts += cut_everywhere(*state, WITH_VAULT, seed);
+        cuts += cut_everywhere(&(struct workload){*state, .seed = seed}, WITH_VAULT);
         print_message("# %zu cut points\n", cuts);
         assert_true(cuts >= CUTS_PROMISED);
     }
 }
 
-static bool punches(const struct trace *trace, const char *suffix)
+static void a_power_cut_while_versions_are_patched_and_rebased_loses_nothing(void **state)
 {
-    for (size_t i = 0; i < trace->events.count; i++)
-        if (trace->events.items[i].kind == EVENT_PUNCH &&
-            strstr(trace->events.items[i].label, suffix))
-            return true;
-    return false;
+    struct workload workload = {*state, .seed = 1};
+
+    start_afresh(*state, false);
+    cut_everywhere(&workload, VERSIONS);
+    assert_true(workload.patched);
+    assert_true(workload.shared);
+    assert_true(workload.rebased);
 }
 
-/* Half of a segment dies, and half of a staging file. With no room each gets a hole, and later
- * goes. */
+/* The first event of this kind on a file that then had such a name; NEVER if there is none. */
+static size_t find_event(const struct trace *trace, enum event_kind kind, const char *pattern,
+                         const char *new_name)
+{
+    for (size_t i = 0; i < trace->events.count; i++) {
+        const struct event *event = &trace->events.items[i];
+        if (event->kind == kind && fnmatch(pattern, event->label, 0) == 0 &&
+            fnmatch(new_name, event->to.name, 0) == 0)
+            return i;
+    }
+    return NEVER;
+}
+
+/*
+ * Part of a segment dies, and then part of a log that there is no room to pack, so that it becomes
+ * a segment. Each gets a hole, and later goes.
+ */
 static void a_power_cut_while_space_is_reclaimed_loses_nothing(void **state)
 {
     struct fixture *fixture = *state;
@@ -113,14 +132,50 @@ static void a_power_cut_while_space_is_reclaimed_loses_nothing(void **state)
     for (int with_vault = 0; with_vault < 2; with_vault++) {
         struct workload workload = {.fixture = fixture, .seed = 1};
         start_afresh(fixture, with_vault);
-        fixture->options.segment_size = 2 * CHUNK;
+        fixture->options.segment_size = 4 * CHUNK;
         fixture->options.backlog_size = MIB;
         OK(workload_run(&workload, RECLAIMING));
-        assert_true(punches(&workload.trace, ".stage"));
-        assert_true(with_vault || punches(&workload.trace, ".seg"));
+        size_t adoption = find_event(&workload.trace, EVENT_NAME, "*.log", "*.seg");
+        assert_int_not_equal(adoption, NEVER);
+        assert_true(find_event(&workload.trace, EVENT_PUNCH, "*.seg", "*") < adoption);
+        assert_int_not_equal(find_event(&workload.trace, EVENT_PUNCH,
+                                        workload.trace.events.items[adoption].to.name, "*"),
+                             NEVER);
         cut_throughout(&workload);
         workload_free(&workload);
     }
+}
+
+/* A round's own deletions begin in index/. */
+static bool drops_a_copy_first(const struct trace *trace)
+{
+    size_t old_files = 0;
+
+    for (size_t i = 0; i < trace->events.count; i++) {
+        const struct event *event = &trace->events.items[i];
+        old_files = i < trace->start ? event->file + 1 : old_files;
+        if (event->kind == EVENT_NAME && event->to.dir == NEVER && strstr(event->label, ".cat") &&
+            event->file < old_files)
+            return strcmp(trace->files.items[event->from.dir].name, "segments") == 0;
+    }
+    return false;
+}
+
+/* With no room but the reserve, the catalog's second copy goes first, and comes back after. */
+static void a_power_cut_while_the_catalog_has_one_copy_loses_nothing(void **state)
+{
+    struct workload before = {*state, .seed = 1};
+    struct workload workload = {*state, .seed = 1};
+
+    start_afresh(*state, false);
+    before.fixture->options.segment_size = 2 * CHUNK;
+    before.fixture->options.backlog_size = MIB;
+    OK(workload_run(&before, "orxc"));
+    workload_free(&before);
+    OK(workload_run(&workload, "oNXpNNVpNc"));
+    assert_true(drops_a_copy_first(&workload.trace));
+    cut_throughout(&workload);
+    workload_free(&workload);
 }
 
 static size_t last_sync_of(const struct trace *trace, const char *name)
@@ -128,62 +183,89 @@ static size_t last_sync_of(const struct trace *trace, const char *name)
     size_t cut = trace->events.count;
 
     while (cut-- > 0 && (trace->events.items[cut].kind != EVENT_SYNC ||
-                         strcmp(trace->events.items[cut].label, name) != 0))
+                         fnmatch(name, trace->events.items[cut].label, 0) != 0))
         ;
     assert_int_not_equal(cut, NEVER);
     return cut;
 }
 
-/* The first cut tears a commit or a checkpoint. */
+/* The first cut tears the log, a catalog file, or the names of a commit; or it follows adoption. */
 static void a_second_cut_during_recovery_loses_nothing_either(void **state)
 {
-    static const char *const torn[] = {"index.db-wal", "index.db"};
+    static const struct {
+        const char *script, *before_sync_of;
+    } firsts[] = {{"owpwnwwwsk", "*.log"},
+                  {"orpwwc", "*.new"},
+                  {"orpwnwpk", "index"},
+                  {"orbfpk", "segments"}};
 
-    for (uint64_t seed = 0; seed < COUNT_OF(torn) * max64(soak_seeds, 1); seed++) {
+    for (uint64_t seed = 0; seed < COUNT_OF(firsts) * max64(soak_seeds, 1); seed++) {
         struct workload first = {.fixture = *state, .seed = seed};
         start_afresh(*state, false);
-        OK(workload_run(&first, seed % 2 ? "owpwc" : "owpwswsk"));
-        trace_restore(&first.trace, last_sync_of(&first.trace, torn[seed % 2]), FATE_TORN, seed);
-        cut_everywhere(*state, "orswsk", seed);
+        first.fixture->options.backlog_size = seed % COUNT_OF(firsts) ? MIB : CHUNK;
+        OK(workload_run(&first, firsts[seed % COUNT_OF(firsts)].script));
+        trace_restore(&first.trace,
+                      last_sync_of(&first.trace, firsts[seed % COUNT_OF(firsts)].before_sync_of),
+                      FATE_TORN, seed);
+        cut_everywhere(&(struct workload){*state, .seed = seed, .last_ino = first.last_ino},
+                       "orswsk");
         workload_free(&first);
     }
 }
 
+static const char *harm_without(struct workload *workload, const char *unsynced)
+{
+    const char *wrong = NULL;
+
+    trace_settle(&workload->trace, unsynced);
+    for (size_t i = workload->moments.count; !wrong && i-- > 0;)
+        if (workload->moments.items[i].promise >= PROMISE_SYNCED)
+            wrong = try_cut(workload, workload->moments.items[i].ended, FATE_DROPPED);
+    return wrong;
+}
+
 static void without_any_one_kind_of_sync_something_is_lost(void **state)
 {
-    static const char *const needed[] = {
-        "*.stage",         "*.seg",   "*.cat",    "index.db-wal", "index.db", "index.new",
-        "bwtfs.store.new", "staging", "segments", "store",        "top",
+    static const char *const needed[][10] = {
+        {"*.log", "segments/*.seg", "index/*.cat", "segments/*.cat", "bwtfs.store.new", "log",
+         "index", "segments", "store", "top"},
+        {"vault/*.seg", "vault/*.cat", "vault/bwtfs.segments", "vault"},
     };
-    struct workload workload = {.fixture = *state, .seed = 1};
 
-    start_afresh(*state, false);
-    OK(workload_run(&workload, SHORT));
-    for (size_t i = 0; i < COUNT_OF(needed); i++) {
-        const char *wrong = NULL;
-        trace_settle(&workload.trace, needed[i]);
-        for (size_t cut = workload.trace.events.count; !wrong && cut > 0; cut--)
-            if (workload.trace.events.items[cut - 1].kind == EVENT_SYNC)
-                wrong = try_cut(&workload, cut, FATE_DROPPED);
-        print_message("# without syncs of %s: %s\n", needed[i], wrong ? wrong : "no harm");
-        assert_non_null(wrong);
+    for (int with_vault = 0; with_vault < 2; with_vault++) {
+        struct workload workload = {.fixture = *state, .seed = 1};
+        start_afresh(*state, with_vault);
+        OK(workload_run(&workload, SHORT));
+        assert_null(harm_without(&workload, NULL));
+        for (size_t i = 0; i < COUNT_OF(needed[0]) && needed[with_vault][i]; i++) {
+            const char *wrong = harm_without(&workload, needed[with_vault][i]);
+            print_message("# without syncs of %s: %s\n", needed[with_vault][i],
+                          wrong ? wrong : "no harm");
+            assert_non_null(wrong);
+        }
+        workload_free(&workload);
     }
-    workload_free(&workload);
 }
 
 /*
- * A store works without its reserve and its witness. With no room, it may also write a marker or a
- * catalog afresh later on; but a sync of data or of the index is never worth a second try.
+ * A store works without its reserve, stamp and hints, and without the zeros that it writes ahead in
+ * its log. With no room, it may also write any file afresh later on; but a sync of the log is never
+ * worth a second try.
  */
-static bool must_stop_at(const struct event *failure, int error)
+static bool must_stop_at(const struct trace *trace, size_t at, int error)
 {
-    const char *name = failure->label;
+    const struct event *call = &trace->events.items[at];
+    const char *last_name = trace->files.items[call->file].name;
 
+    if (strcmp(last_name, "index") == 0 && call[-1].kind == EVENT_SYNC &&
+        strstr(call[-1].label, ".hint"))
+        return false;
     if (error == ENOSPC)
-        return failure->kind == EVENT_SYNC && (strstr(name, ".stage") || strstr(name, ".seg") ||
-                                               strncmp(name, "index.db", strlen("index.db")) == 0);
-    return (failure->kind == EVENT_SYNC || failure->kind == EVENT_WRITE) &&
-           strcmp(name, "reserve") != 0 && strcmp(name, "commit") != 0;
+        return call->kind == EVENT_SYNC && strstr(call->label, ".log");
+    return (call->kind == EVENT_SYNC ||
+            (call->kind == EVENT_WRITE && !all_zero(call->data, call->size))) &&
+           strcmp(last_name, "reserve") != 0 && strcmp(last_name, "stamp") != 0 &&
+           strcmp(last_name, "lock") != 0 && !strstr(last_name, ".hint");
 }
 
 static void assert_failed_loudly(const struct workload *workload, int result)
@@ -198,37 +280,39 @@ static void assert_failed_loudly(const struct workload *workload, int result)
     assert_true(workload->alarms > 0);
     assert_int_equal(store_make(store, STORE_ROOT, "more", &node, &st), -EROFS);
     assert_int_equal(store_sync(store), -EIO);
-    assert_int_not_equal(digest_of(store), 0);
+    OK(state_of(store).error);
 }
 
-static void fail_one_call(struct fixture *fixture, size_t at, int error)
+static void fail_one_call(struct fixture *fixture, const struct trace *whole, size_t at, int error)
 {
-    struct workload workload = {fixture, {.fail_at = at, .fail_with = error}, .seed = 2};
-    const struct event *failure = &workload.trace.failure;
+    const struct event *call = &whole->events.items[at];
+    bool must_stop = must_stop_at(whole, at, error);
+    struct workload workload = {
+        fixture, {.fail_at = at, .fail_with = error}, .seed = 2, .goes_on = !must_stop};
 
     start_afresh(fixture, false);
     int result = workload_run(&workload, SHORT);
-    bool must_stop = workload.trace.has_failed && must_stop_at(failure, error);
+    assert_true(workload.trace.has_failed);
+    assert_int_equal(workload.trace.failure.kind, call->kind);
     if (must_stop && result == 0)
-        print_error("call %zu, on %s, failed unnoticed\n", at, failure->label);
+        print_error("call %zu, on %s, failed unnoticed\n", at, call->label);
     if (must_stop)
         assert_failed_loudly(&workload, result);
     if (fixture->store)
         store_abandon(fixture->store);
     fixture->store = NULL;
-    assert_survives(&workload, workload.trace.events.count, at % 2 ? FATE_DROPPED : FATE_TORN);
+    for (enum fate fate = 0; fate < FATE_COUNT; fate++)
+        if (soak_seeds || fate == at % FATE_COUNT)
+            assert_survives(&workload, workload.trace.events.count, fate);
     workload_free(&workload);
 }
 
 static bool is_same_call(const struct event *a, const struct event *b)
 {
-    return a->kind == b->kind && strcmp(a->label, b->label) == 0;
+    return a->kind == b->kind && a->file == b->file;
 }
 
-/*
- * Of a run of like calls, such as the pages of a checkpoint, only a soak fails
- * more than the ends.
- */
+/* Of a run of like calls, such as appends to the log, only a soak fails more than the ends. */
 static void fail_each_call(struct fixture *fixture, int error)
 {
     struct workload whole = {.fixture = fixture, .seed = 2};
@@ -239,7 +323,7 @@ static void fail_each_call(struct fixture *fixture, int error)
     for (size_t at = 0, count = whole.trace.events.count; at < count; at++)
         if (soak_seeds || at == 0 || at + 1 == count || !is_same_call(&calls[at], &calls[at - 1]) ||
             !is_same_call(&calls[at], &calls[at + 1]))
-            fail_one_call(fixture, at, error);
+            fail_one_call(fixture, &whole.trace, at, error);
     workload_free(&whole);
 }
 
@@ -253,9 +337,10 @@ static void a_disk_that_is_suddenly_full_loses_nothing(void **state)
     fail_each_call(*state, ENOSPC);
 }
 
-static uint64_t repair(struct fixture *fixture)
+static struct state repair(struct fixture *fixture)
 {
-    struct check_options options = {.repair = true, .threads = 1};
+    struct check_options options = {
+        .repair = true, .threads = 1, .segments_dir = fixture->options.segments_dir};
     struct check_summary summary;
 
     OK(check_store(fixture->path, &options, &summary));
@@ -264,39 +349,57 @@ static uint64_t repair(struct fixture *fixture)
     OK(check_store(fixture->path, &options, &summary));
     assert_int_equal(summary.problems, 0);
     open_store(fixture);
-    uint64_t digest = digest_of(fixture->store);
+    struct state state = state_of(fixture->store);
     close_store(fixture);
-    return digest;
+    return state;
 }
 
-/* The index is ahead of the catalog here, so a repair that dropped it half way would show. */
+static void remove_matching(const struct fixture *fixture, const char *pattern)
+{
+    char path[PATH_MAX];
+    glob_t found;
+
+    (void)snprintf(path, sizeof path, "%s/%s", fixture->top, pattern);
+    assert_int_equal(glob(path, 0, NULL, &found), 0);
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        remove_tree(found.gl_pathv[i]);
+    globfree(&found);
+}
+
+/* The log is ahead of the catalog here, so a repair that dropped it half way would show. */
 static void a_repair_that_is_cut_anywhere_can_be_run_again(void **state)
 {
-    static const char *const lost[] = {"store/bwtfs.store", "store/index.db"};
+    static const struct {
+        const char *script, *lost;
+        bool with_vault;
+    } cases[] = {{"orwpnwwsk", "store/bwtfs.store", false},
+                 {"orwpnwwsk", "store/index/*", false},
+                 {"orwnwc", "store/segments/*.cat", false},
+                 {"orwnwc", "store/index", true},
+                 {"orwnwc", "store", true}};
     struct fixture *fixture = *state;
 
-    for (size_t i = 0; i < COUNT_OF(lost); i++) {
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct workload before = {.fixture = fixture, .seed = 3};
         struct trace trace = {.top = fixture->top};
+        struct check_options options = {.repair = true, .threads = 1};
         struct check_summary summary;
 
-        start_afresh(fixture, false);
-        OK(workload_run(&before, i == 0 ? "owpwwsk" : "owpwwc"));
-        uint64_t digest = before.moments.items[before.moments.count - 1].digest;
-        int top = (int)OK(io_open_path(fixture->top));
-        OK(io_unlink(top, lost[i]));
-        io_close(&top);
+        start_afresh(fixture, cases[i].with_vault);
+        options.segments_dir = fixture->options.segments_dir;
+        OK(workload_run(&before, cases[i].script));
+        struct state expected = before.moments.items[before.moments.count - 1].state;
+        remove_matching(fixture, cases[i].lost);
 
         trace_start(&trace);
-        int result = check_store(fixture->path,
-                                 &(struct check_options){.repair = true, .threads = 1}, &summary);
+        int result = check_store(fixture->path, &options, &summary);
         trace_stop();
         OK(result);
         assert_true(summary.repaired);
         trace_settle(&trace, NULL);
         for (size_t cut = trace.start; cut <= trace.events.count; cut++) {
             trace_restore(&trace, cut, (enum fate)(cut % FATE_COUNT), cut);
-            assert_int_equal(repair(fixture), digest);
+            assert_true(state_is_same(repair(fixture), expected));
         }
         trace_free(&trace);
         workload_free(&before);
@@ -309,7 +412,9 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         CRASH_TEST(a_power_cut_anywhere_keeps_all_that_was_acknowledged),
+        CRASH_TEST(a_power_cut_while_versions_are_patched_and_rebased_loses_nothing),
         CRASH_TEST(a_power_cut_while_space_is_reclaimed_loses_nothing),
+        CRASH_TEST(a_power_cut_while_the_catalog_has_one_copy_loses_nothing),
         CRASH_TEST(a_second_cut_during_recovery_loses_nothing_either),
         CRASH_TEST(without_any_one_kind_of_sync_something_is_lost),
         CRASH_TEST(a_failed_write_or_sync_is_loud_and_makes_the_store_read_only),

@@ -1,6 +1,5 @@
 """Real disks that fill up. $ROUNDS makes a soak of it; a directory $CORPUS must fit in 64 MiB."""
 
-import contextlib
 import errno
 import os
 import random
@@ -32,13 +31,7 @@ class FullDisk(disks.Case):
         return accepted
 
     def crowd_out(self, disk):
-        """Takes every block that is left, as another program might."""
-        with open(disk / "neighbour", "ab", buffering=0) as file:
-            for size in (MIB, 1024):
-                with contextlib.suppress(OSError):
-                    while True:
-                        file.write(bytes(size))
-                os.fsync(file.fileno())
+        super().crowd_out(disk)
         self.assertLess(os.statvfs(disk).f_bavail, 4)
 
     def assert_holds(self, root, files):
@@ -108,7 +101,7 @@ class FullDisk(disks.Case):
         self.crowd_out(disk)
         with self.mounted("disk/store") as point:
             self.delete_half(point, files)
-        self.assertEqual(list((disk / "store/staging").iterdir()), [])
+        self.assertEqual(list((disk / "store/log").iterdir()), [])
         self.assert_stored(files)
 
     def change_until_full(self, root, files, rng):
@@ -166,7 +159,7 @@ class FullDisk(disks.Case):
         with self.mounted("disk/store") as point:
             self.assertTrue(snapshot(point / "copy") == snapshot(source))
 
-    def test_staged_data_causes_no_early_refusal(self):
+    def test_logged_data_causes_no_early_refusal(self):
         text = sample_text(MIB)
         files = {f"{n // 100}/{n}": b"%d" % n + text[n * 997 :][:40_000] for n in range(800)}
         self.assert_fits(harness.write_tree(self.dir / "src", files), 12 * MIB)

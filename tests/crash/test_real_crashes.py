@@ -1,19 +1,18 @@
 """Crashes of a real daemon under load. $ROUNDS makes a soak of it."""
 
 import errno
-import json
 import os
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import disks
 import harness
-from load import Load, judge
+from load import Load, judge, write_file
 
-ROUNDS = int(os.environ.get("ROUNDS", "3"))
+ROUNDS = int(os.environ.get("ROUNDS", "2"))
+LINES = 40
 BUSY = "level=fast,chunk_size=64k,backlog_size=1M"
 
 
@@ -30,7 +29,7 @@ class Crashes(disks.Case):
         root.mkdir()
         load = Load(root)
         load.start()
-        self.wait_until(lambda: load.synced >= steps or load.error, "the writer gets going")
+        self.wait_until(lambda: load.done >= steps or load.error, "the writer gets going")
         self.assertIsNone(load.error)
         return load
 
@@ -47,52 +46,87 @@ class Crashes(disks.Case):
             for name, step in synced.items():
                 judge(self, point / name, step)
 
-    def test_kill_9_loses_nothing_that_was_synced(self):
-        synced = {}
+    def test_kill_9_loses_nothing(self):
+        done = {}
         for number in range(ROUNDS):
             daemon, point = self.serve("store", BUSY)
-            load = self.run_load(point / str(number), 10 + number * 35 % 150)
+            load = self.run_load(point / str(number), 12 + number * 35 % 150)
             self.kill(daemon, load)
-            synced[str(number)] = load.synced
+            done[str(number)] = load.done
             self.bwtfs("fsck", "store")
-        self.assert_recovers("store", synced)
+        self.assert_recovers("store", done)
         self.bwtfs("fsck", "store")
 
-    def test_an_index_that_is_lost_in_a_crash_comes_back_recent_and_dated(self):
+    def test_an_index_that_is_lost_in_a_crash_costs_nothing(self):
+        daemon, point = self.serve("store", BUSY)
+        load = self.run_load(point / "work", 42)
+        self.bwtfs("sync", point)
+        self.kill(daemon, load)
+        shutil.rmtree(self.dir / "store/index")
+        self.bwtfs("fsck", "--repair", "store", status=1)
+        self.assert_recovers("store", {"work": load.done})
+
+    def test_a_log_that_is_lost_in_a_crash_is_noticed_and_costs_only_what_was_recent(self):
         daemon, point = self.serve("store", BUSY)
         load = self.run_load(point / "work", 10)
-        synced, since = load.synced, int(time.time())
-        catalogs = self.dir / "store/segments"
-        before = set(catalogs.glob("*.cat"))
-        seen = set()
-        # The first new file may have been under way, and the third shows that the second is whole.
-        self.wait_until(
-            lambda: seen.update(catalogs.glob("*.cat")) or len(seen - before) >= 3, "it is copied"
-        )
+        done, logs = load.done, list((self.dir / "store/log").iterdir())
+        self.wait_until(lambda: not any(log.exists() for log in logs), "those logs are packed")
         self.kill(daemon, load)
-        for name in ("index.db", "index.db-wal"):
-            (self.dir / "store" / name).unlink()
-        report = json.loads(self.bwtfs("fsck", "--repair", "--json", "store", status=1).stdout)
-        self.assertGreaterEqual(report["restored_to"], since - 1)
-        self.assertEqual(report["damaged_files"], 0)
-        self.assert_recovers("store", {"work": synced})
+        daemon, point = self.serve("store", BUSY)
+        write_file(point / "recent", b"recent", sync=True)
+        self.kill(daemon, load)
+        shutil.rmtree(self.dir / "store/log")
+        self.assertIn(b"fsck --repair", self.bwtfs("mount", "store", "mnt", status=1).stderr)
+        self.bwtfs("fsck", "--repair", "store", status=None)
+        self.assert_recovers("store", {"work": done})
+
+    def cut_power(self, name, steps, plain_sync):
+        """A copy of the image has what had reached the device. The daemon is stopped first."""
+        daemon, point = self.serve(f"disk/{name}", BUSY)
+        load = self.run_load(point / "work", steps)
+        safe = load.done if plain_sync else load.synced
+        daemon.send_signal(signal.SIGSTOP)
+        self.wait_until(lambda: is_stopped(daemon.pid), "the daemon stops")
+        if plain_sync:  # all that `sync` does to this store, and it spares the other disks
+            self.run_program("sync", "-f", "disk")
+        self.wait_until(self.copy_image, "the image holds still")
+        self.kill(daemon, load)
+        shutil.rmtree(self.dir / "disk" / name)
+
+        self.mount_disk("copy")
+        self.assert_recovers(f"copy/{name}", {"work": safe})
+        self.bwtfs("fsck", f"copy/{name}")
+        self.run_program("umount", "copy")
 
     def test_what_reached_the_device_is_a_whole_store_with_all_that_was_synced(self):
         self.make_disk("disk", 64 << 20)
         for number in range(ROUNDS):
-            daemon, point = self.serve(f"disk/store{number}", BUSY)
-            load = self.run_load(point / "work", 10 + number * 35 % 150)
-            synced = load.synced
-            daemon.send_signal(signal.SIGSTOP)
-            self.wait_until(lambda pid=daemon.pid: is_stopped(pid), "the daemon stops")
-            self.wait_until(self.copy_image, "the image holds still")
-            self.kill(daemon, load)
-            shutil.rmtree(self.dir / f"disk/store{number}")
+            self.cut_power(f"store{number}", 10 + number * 35 % 150, plain_sync=False)
 
-            self.mount_disk("copy")
-            self.assert_recovers(f"copy/store{number}", {"work": synced})
-            self.bwtfs("fsck", f"copy/store{number}")
-            self.run_program("umount", "copy")
+    def test_plain_sync_and_then_a_power_cut_loses_nothing(self):
+        self.make_disk("disk", 64 << 20)
+        for number in range(ROUNDS):
+            self.cut_power(f"store{number}", 2 + number * 35 % 150, plain_sync=True)
+
+    def test_a_log_that_grows_slowly_costs_few_writes(self):
+        """With a line every 3 seconds, the daemon syncs each line and packs after every ten."""
+        disk = self.make_disk("disk", 256 << 20)
+        device = os.stat(disk).st_dev
+
+        def written():
+            self.run_program("sync", "-f", disk)
+            counts = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
+            return int(counts.read_text().split()[6]) * 512
+
+        with self.mounted("disk/store") as point:
+            write_file(point / "log", b"begun\n")
+            self.bwtfs("sync", point)
+            before = written()
+            for line in range(1, LINES + 1):
+                write_file(point / "log", b"request %d served in 12 ms\n" % line, "ab", sync=True)
+                if line % 10 == 0:
+                    self.bwtfs("sync", point)
+            self.assertLessEqual((written() - before) / LINES, 32 << 10)
 
     def test_a_disk_that_fails_is_reported_and_keeps_all_that_was_synced(self):
         disk = self.make_disk("disk", 64 << 20)

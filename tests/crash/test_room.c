@@ -5,9 +5,9 @@
 #include "fs/store/disk/io.h"
 #include "tests/check/quick.h"
 #include "tests/check/sample.h"
+#include "tests/crash/trace.h"
 
 #include <fcntl.h>
-#include <ftw.h>
 #include <stdio.h>
 
 #define QUOTA (12 * MIB)
@@ -15,21 +15,6 @@
 #define BLOCK_SIZE 4096
 
 static const char *top;
-static uint64_t used;
-
-static int add_blocks(const char *path, const struct stat *st, int type, struct FTW *place)
-{
-    (void)path, (void)type, (void)place;
-    used += (uint64_t)st->st_blocks * 512;
-    return 0;
-}
-
-static uint64_t use_of(const char *path)
-{
-    used = 0;
-    assert_int_equal(nftw(path, add_blocks, 8, FTW_PHYS), 0);
-    return used;
-}
 
 static bool may_reach(int fd, uint64_t end)
 {
@@ -87,17 +72,30 @@ static void assert_holds(const struct fixture *fixture, uint64_t first, uint64_t
     }
 }
 
-static void a_used_up_quota_loses_nothing_and_deleting_makes_room(void **state)
+static void impose_quota(const struct fixture *fixture)
 {
-    struct fixture *fixture = *state;
-    struct io_calls calls = quick_calls();
-    uint64_t first = 0;
-    uint64_t end = 0;
+    static struct io_calls calls;
 
     top = fixture->top;
+    calls = quick_calls();
     calls.pwritev = write_within_quota;
     calls.fallocate = allocate_within_quota;
     io_install(&calls);
+}
+
+static int lift_quota(void **state)
+{
+    quick_start();
+    return sample_tear_down(state);
+}
+
+static void a_used_up_quota_loses_nothing_and_deleting_makes_room(void **state)
+{
+    struct fixture *fixture = *state;
+    uint64_t first = 0;
+    uint64_t end = 0;
+
+    impose_quota(fixture);
     for (int turn = 0; turn < 4; turn++) {
         end = fill(fixture, end);
         print_message("# %llu files fit\n", (unsigned long long)(end - first));
@@ -110,7 +108,65 @@ static void a_used_up_quota_loses_nothing_and_deleting_makes_room(void **state)
         OK(store_sync(fixture->store));
     }
     close_store(fixture);
-    quick_start();
+}
+
+/* Calls of one kind add rows that do not compress, until a hundred have been refused. */
+static void add_rows(const struct fixture *fixture, uint64_t ino, uint64_t seed)
+{
+    struct store *store = fixture->store;
+    uint64_t kind = seed % 4;
+    struct stat st;
+
+    for (unsigned refused = 0; refused < 100;) {
+        char name[STORE_NAME_MAX + 1] = "user.";
+        uint8_t *noise = new_noise(BLOCK_SIZE, next_random(&seed));
+        for (size_t i = strlen(name); i < STORE_NAME_MAX; i++)
+            name[i] = (char)('0' + noise[i] % 200);
+        int64_t result = store_link(store, ino, STORE_ROOT, name, &st);
+        if (result == 0 && kind == 1 && (result = store_unlink(store, STORE_ROOT, name)) == 0)
+            result =
+                store_make(store, STORE_ROOT, name, &(struct store_node){.mode = S_IFREG}, &st);
+        if (result == 0 && kind == 1)
+            result = store_setxattr(store, st.st_ino, name, noise, BLOCK_SIZE, 0);
+        if (result == 0 && kind == 2)
+            result = store_write(store, ino, next_random(&seed) >> 8, noise, 100);
+        if (result == 0 && kind == 3 && noise[0] < 8)
+            result = store_snapshot_create(store, name, NULL);
+        free(noise);
+        assert_true(result >= 0 || io_is_full((int)result));
+        refused += result < 0;
+    }
+}
+
+static void delete_snapshots(const struct fixture *fixture)
+{
+    struct store_snapshot snapshot;
+
+    while (OK(store_snapshots(fixture->store, 0, false, &snapshot, 1)) > 0)
+        OK(store_snapshot_delete(fixture->store, &(const char *){snapshot.name}, 1));
+}
+
+static void no_calls_use_up_the_part_of_a_quota_that_deleting_needs(void **state)
+{
+    struct fixture *fixture = *state;
+    uint64_t ino = make_node(fixture, STORE_ROOT, "linked", S_IFREG | 0600);
+
+    impose_quota(fixture);
+    uint64_t end = fill(fixture, 0);
+    for (uint64_t seed = 0; seed < 8; seed++) {
+        add_rows(fixture, ino, seed);
+        if (seed % 3 == 0)
+            reopen(fixture);
+        delete_snapshots(fixture);
+        for (int i = 0; i < 8; i++)
+            OK(store_unlink(fixture->store, STORE_ROOT, numbered("file", --end)));
+        OK(store_sync(fixture->store));
+        uint8_t *data = new_noise(FILE_SIZE, UINT32_MAX + seed);
+        put_file(fixture, numbered("after", seed), data, FILE_SIZE);
+        free(data);
+    }
+    assert_holds(fixture, 0, end);
+    close_store(fixture);
 }
 
 static void deleting_makes_room_while_the_segments_directory_is_out(void **state)
@@ -134,10 +190,13 @@ static void deleting_makes_room_while_the_segments_directory_is_out(void **state
     close_store(fixture);
 }
 
+#define QUOTA_TEST(test) cmocka_unit_test_setup_teardown(test, fixture_set_up, lift_quota)
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        CHECK_TEST(a_used_up_quota_loses_nothing_and_deleting_makes_room),
+        QUOTA_TEST(a_used_up_quota_loses_nothing_and_deleting_makes_room),
+        QUOTA_TEST(no_calls_use_up_the_part_of_a_quota_that_deleting_needs),
         CHECK_TEST(deleting_makes_room_while_the_segments_directory_is_out),
     };
 

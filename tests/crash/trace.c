@@ -10,6 +10,8 @@
 #include <unistd.h>
 
 #define TIGHT_ROOM (100 * KIB)
+#define FULL_WRITE_MAX (32 * KIB)
+#define BLOCK_SIZE 4096
 #define NOWHERE ((struct place){.dir = NEVER})
 
 static struct trace *current;
@@ -47,8 +49,10 @@ static void record(struct event event)
         return;
     }
     memcpy(event.label, current->files.items[event.file].name, sizeof event.label);
-    if (event.kind == EVENT_NAME && event.to.dir != NEVER)
+    if (event.kind == EVENT_NAME && event.to.dir != NEVER) {
         memcpy(current->files.items[event.file].name, event.to.name, sizeof event.to.name);
+        current->files.items[event.file].dir = event.to.dir;
+    }
     OK(LIST_PUSH(&current->events, event));
 }
 
@@ -129,11 +133,43 @@ static int traced_unlink(int dir, const char *name, int flags)
     return result;
 }
 
+static uint64_t used;
+
+static int add_blocks(const char *path, const struct stat *st, int type, struct FTW *place)
+{
+    (void)path, (void)place;
+    used += type == FTW_F ? (uint64_t)st->st_blocks * 512 : 0;
+    return 0;
+}
+
+uint64_t use_of(const char *path)
+{
+    used = 0;
+    assert_int_equal(nftw(path, add_blocks, 8, FTW_PHYS), 0);
+    return used;
+}
+
+static bool lacks_room(int fd, size_t file, uint64_t offset, uint64_t size)
+{
+    uint64_t length = (uint64_t)OK(io_size(fd));
+    uint64_t growth = excess(offset + size, length + -length % BLOCK_SIZE);
+    bool lacks = (current->limit && growth > 0 && use_of(current->top) + growth > current->limit) ||
+                 (current->is_full && file != NEVER && size > FULL_WRITE_MAX &&
+                  !strstr(current->files.items[file].name, ".log"));
+
+    errno = ENOSPC;
+    return lacks;
+}
+
 static ssize_t traced_write(int fd, const struct iovec *parts, int count, off_t offset)
 {
     struct event event = {.kind = EVENT_WRITE, .file = file_at(fd, ""), .offset = (uint64_t)offset};
-    ssize_t size =
-        fails(EVENT_WRITE, event.file, NULL) ? -1 : plain.pwritev(fd, parts, count, offset);
+    uint64_t asked = 0;
+    for (int i = 0; i < count; i++)
+        asked += parts[i].iov_len;
+    bool refused =
+        fails(EVENT_WRITE, event.file, NULL) || lacks_room(fd, event.file, event.offset, asked);
+    ssize_t size = refused ? -1 : plain.pwritev(fd, parts, count, offset);
     if (size <= 0)
         return size;
 
@@ -159,16 +195,20 @@ static int traced_truncate(int fd, off_t size)
     return result;
 }
 
+/* It allocates for real, so that the reserve counts as there. */
 static int traced_allocate(int fd, int mode, off_t offset, off_t length)
 {
-    int result =
-        mode ? plain.fallocate(fd, mode, offset, length) : traced_truncate(fd, offset + length);
+    struct event event = {.kind = mode ? EVENT_PUNCH : EVENT_RESIZE,
+                          .file = file_at(fd, ""),
+                          .offset = (uint64_t)offset,
+                          .size = (uint64_t)length};
+    bool refused = fails(event.kind, event.file, NULL) ||
+                   (!mode && lacks_room(fd, event.file, event.offset, event.size));
+    int result = refused ? -1 : fallocate(fd, mode, offset, length);
 
-    if (result == 0 && mode)
-        record((struct event){.kind = EVENT_PUNCH,
-                              .file = file_at(fd, ""),
-                              .offset = (uint64_t)offset,
-                              .size = (uint64_t)length});
+    event.size = mode ? event.size : (uint64_t)io_size(fd);
+    if (result == 0)
+        record(event);
     return result;
 }
 
@@ -188,6 +228,8 @@ static int traced_statvfs(int fd, struct statvfs *out)
 
     if (current->is_tight)
         out->f_bavail = TIGHT_ROOM / out->f_frsize;
+    if (current->limit)
+        out->f_bavail = excess(current->limit, use_of(current->top)) / out->f_frsize;
     return result;
 }
 

@@ -43,6 +43,7 @@ struct traced_file {
     uint64_t ino;
     bool is_dir;
     char name[TRACE_NAME_MAX];
+    size_t dir;
 };
 
 struct trace {
@@ -57,13 +58,18 @@ struct trace {
     bool has_failed;
     struct event failure;
 
-    bool is_tight; /* the disk claims to be all but full */
+    bool is_tight;  /* the disk claims to be all but full */
+    bool is_full;   /* and it takes no large write but to the log */
+    uint64_t limit; /* if not 0: the bytes that all under `top` may take */
 };
 
 /* Records until trace_stop. Set `top` first, and `fail_with` if a call is to fail. */
 void trace_start(struct trace *trace);
 void trace_stop(void);
 void trace_free(struct trace *trace);
+
+/* The bytes that all under a path takes on its disk. */
+uint64_t use_of(const char *path);
 
 /* What becomes of the changes that are not yet safe. */
 enum fate {
@@ -75,7 +81,10 @@ enum fate {
     FATE_COUNT,
 };
 
-/* Works out `safe_at`, as if files whose names match the pattern `unsynced` were never synced. */
+/*
+ * Works out `safe_at`, as if files that match the pattern `unsynced` were never synced: by their
+ * name at the time, or by the last one that they had, after that of its directory and a slash.
+ */
 void trace_settle(struct trace *trace, const char *unsynced);
 /* Replaces all under `top` by what is left of the first `cut` events. */
 void trace_restore(const struct trace *trace, size_t cut, enum fate fate, uint64_t seed);

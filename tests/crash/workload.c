@@ -1,7 +1,5 @@
+/* The steps of a script. After each operation, all that can be seen is noted as a moment. */
 #include "tests/crash/workload.h"
-
-#include "fs/store/check/check.h"
-#include "tests/check/view.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -9,46 +7,76 @@
 
 #define NAMES 7
 #define BURST 9
-#define BIG_CHUNKS 2
+#define BIG_CHUNKS 3
 #define WRITE_MAX (24 * KIB)
-
-static char verdict[2 * FAIL_TEXT_MAX];
+#define DOCUMENT_SIZE (12 * KIB)
+#define EDIT_SIZE 20
+#define HEAVY_FILES 16
+#define HEAVY_SIZE (10 * KIB)
+#define SNAPSHOTS_MAX 3
+#define DOCUMENT "document"
 
 static uint64_t pick(struct workload *workload, uint64_t below)
 {
     return next_random(&workload->seed) % below;
 }
 
-static void note_moment(struct workload *workload, size_t begun, uint64_t digest, bool acknowledged)
+static struct store *store_of(const struct workload *workload)
 {
-    struct moment moment = {digest, begun, workload->trace.events.count, acknowledged};
+    return workload->fixture->store;
+}
 
+static struct state last_state(const struct workload *workload)
+{
+    return workload->moments.items[workload->moments.count - 1].state;
+}
+
+static void note_moment(struct workload *workload, size_t begun, struct state state,
+                        enum promise promise)
+{
+    struct moment moment = {state, begun, workload->trace.events.count, promise,
+                            workload->last_ino};
+
+    OK(state.error);
     OK(LIST_PUSH(&workload->moments, moment));
 }
 
 /* The filesystem's plain refusals are part of the work. */
-static int after_change(struct workload *workload, size_t begun, int64_t result)
+static int after_change(struct workload *workload, size_t begun, enum promise promise,
+                        int64_t result)
 {
     if (result == -ENOENT || result == -EEXIST || result == -EINVAL || result == -EISDIR)
         return 0;
     if (result >= 0)
-        note_moment(workload, begun, digest_of(workload->fixture->store), false);
+        note_moment(workload, begun, state_of(store_of(workload)), promise);
     return result < 0 ? (int)result : 0;
 }
 
-#define CHANGE(workload, call)                                                                     \
-    (begun = (workload)->trace.events.count, after_change(workload, begun, call))
+#define PROMISE(workload, promise, call)                                                           \
+    (begun = (workload)->trace.events.count, after_change(workload, begun, promise, call))
+#define CHANGE(workload, call) PROMISE(workload, PROMISE_LOGGED, call)
+
+/* ---- Files ---- */
+
+static int make_anew(struct workload *workload, const char *name, mode_t mode)
+{
+    const struct store_node node = {.mode = mode, .target = "somewhere"};
+    struct stat st;
+    int result = store_make(store_of(workload), STORE_ROOT, name, &node, &st);
+
+    assert_true(result < 0 || st.st_ino > workload->last_ino);
+    workload->last_ino = result < 0 ? workload->last_ino : st.st_ino;
+    return result;
+}
 
 static int make(struct workload *workload, const char *name, mode_t mode, uint64_t *ino)
 {
-    struct store *store = workload->fixture->store;
-    const struct store_node node = {.mode = mode, .target = "somewhere"};
     struct stat st = {0};
     size_t begun = 0;
-    int result = CHANGE(workload, store_make(store, STORE_ROOT, name, &node, &st));
+    int result = CHANGE(workload, make_anew(workload, name, mode));
 
     if (result == 0)
-        result = store_lookup(store, STORE_ROOT, name, &st);
+        result = store_lookup(store_of(workload), STORE_ROOT, name, &st);
     *ino = st.st_ino;
     return result;
 }
@@ -58,29 +86,45 @@ static int write_some(struct workload *workload, uint64_t ino, uint64_t offset)
     size_t size = 1 + (size_t)pick(workload, pick(workload, 3) ? WRITE_MAX : 300);
     uint8_t *data = (pick(workload, 2) ? new_text : new_noise)(size, workload->seed);
     size_t begun = 0;
-    int result = CHANGE(workload, store_write(workload->fixture->store, ino, offset, data, size));
+    int result = CHANGE(workload, store_write(store_of(workload), ino, offset, data, size));
 
     free(data);
     return result;
 }
 
-static int replace_file(struct workload *workload)
+/* With no edit it is a duplicate; otherwise it becomes a patch. */
+static int write_version(struct workload *workload, const char *name, bool edits)
 {
+    uint8_t *data = new_noise(DOCUMENT_SIZE, 1);
+    struct stat st;
     uint64_t ino = 0;
     size_t begun = 0;
-    int result = make(workload, "new", S_IFREG | 0600, &ino);
 
+    if (store_lookup(store_of(workload), STORE_ROOT, DOCUMENT, &st) == 0)
+        OK(store_read(store_of(workload), st.st_ino, 0, data, DOCUMENT_SIZE));
+    if (edits)
+        memset(data + pick(workload, DOCUMENT_SIZE - EDIT_SIZE), 'e', EDIT_SIZE);
+    int result = make(workload, name, S_IFREG | 0600, &ino);
     if (result == 0)
-        result = write_some(workload, ino, 0);
+        result = CHANGE(workload, store_write(store_of(workload), ino, 0, data, DOCUMENT_SIZE));
+    free(data);
+    return result;
+}
+
+static int replace_document(struct workload *workload)
+{
+    size_t begun = 0;
+    int result = write_version(workload, "new", true);
+
     return result < 0 ? result
-                      : CHANGE(workload, store_rename(workload->fixture->store, STORE_ROOT, "new",
-                                                      STORE_ROOT, "settings", 0));
+                      : CHANGE(workload, store_rename(store_of(workload), STORE_ROOT, "new",
+                                                      STORE_ROOT, DOCUMENT, 0));
 }
 
 static int change_big_file(struct workload *workload, bool punches)
 {
-    struct store *store = workload->fixture->store;
-    uint8_t *data = new_noise(BIG_CHUNKS * CHUNK, workload->seed);
+    struct store *store = store_of(workload);
+    uint8_t *data = new_noise(BIG_CHUNKS * CHUNK, pick(workload, UINT64_MAX));
     uint64_t ino = 0;
     size_t begun = 0;
     int result = make(workload, "big", S_IFREG | 0600, &ino);
@@ -93,15 +137,111 @@ static int change_big_file(struct workload *workload, bool punches)
     return result;
 }
 
+/* The small attribute shares a page with the large ones, so deleting it has them all rewritten. */
+static int change_attributes(struct workload *workload, bool deletes)
+{
+    struct store *store = store_of(workload);
+    int result = 0;
+
+    for (uint64_t i = 0; result == 0 && i < HEAVY_FILES; i++) {
+        uint8_t *value = new_noise(HEAVY_SIZE, i + 2);
+        struct stat st = {0};
+        uint64_t ino = 0;
+        size_t begun = 0;
+        if (deletes) {
+            OK(store_lookup(store, STORE_ROOT, numbered("heavy", i), &st));
+            result = CHANGE(workload, store_removexattr(store, st.st_ino, "user.small"));
+        } else {
+            OK(make(workload, numbered("heavy", i), S_IFREG | 0600, &ino));
+            OK(CHANGE(workload, store_setxattr(store, ino, "user.large", value, HEAVY_SIZE, 0)));
+            OK(CHANGE(workload, store_setxattr(store, ino, "user.small", value, 1, 0)));
+        }
+        free(value);
+    }
+    return result;
+}
+
+/* ---- Snapshots ---- */
+
+/* Returns how many there are. */
+static size_t pick_snapshot(struct workload *workload, struct store_snapshot *picked)
+{
+    struct store_snapshot all[4 * SNAPSHOTS_MAX];
+    size_t count = (size_t)OK(store_snapshots(store_of(workload), 0, false, all, COUNT_OF(all)));
+
+    if (count > 0)
+        *picked = all[pick(workload, count)];
+    return count;
+}
+
+static int take_snapshot(struct workload *workload)
+{
+    size_t begun = 0;
+
+    return PROMISE(workload, PROMISE_SYNCED, store_snapshot_create(store_of(workload), NULL, NULL));
+}
+
+static int delete_snapshot(struct workload *workload)
+{
+    struct store_snapshot snapshot;
+    const char *name = snapshot.name;
+    size_t begun = 0;
+
+    return pick_snapshot(workload, &snapshot) == 0
+               ? 0
+               : PROMISE(workload, PROMISE_SYNCED,
+                         store_snapshot_delete(store_of(workload), &name, 1));
+}
+
+/* It first takes a snapshot, so there is a state in between, which a failure may leave too. */
+static int restore_snapshot(struct workload *workload)
+{
+    struct store_snapshot snapshot;
+    struct store_snapshot kept;
+    struct state between = last_state(workload);
+    size_t begun = workload->trace.events.count;
+    if (pick_snapshot(workload, &snapshot) == 0)
+        return 0;
+
+    int result = store_snapshot_restore(store_of(workload), snapshot.name, &kept);
+    struct state after = state_of(store_of(workload));
+    between.snapshots = after.snapshots;
+    note_moment(workload, begun, between, PROMISE_LOGGED);
+    if (result == 0)
+        note_moment(workload, begun, after, PROMISE_SYNCED);
+    return result;
+}
+
+/* ---- Bursts ---- */
+
+/* A clone is made in steps, each of which is atomic, so this takes only one extent. */
+static int clone_into(struct workload *workload, const char *name, uint64_t to, uint64_t offset)
+{
+    struct store *store = store_of(workload);
+    struct store_snapshot snapshot;
+    struct store_extent extent;
+    struct stat st = {.st_ino = STORE_ROOT};
+    size_t begun = 0;
+
+    if (pick(workload, 2) && pick_snapshot(workload, &snapshot) > 0)
+        OK(store_lookup(store, STORE_SNAPSHOTS_DIR, snapshot.name, &st));
+    if (store_lookup(store, st.st_ino, name, &st) < 0 ||
+        OK(store_extents(store, st.st_ino, 0, &extent, 1)) == 0)
+        return 0;
+    return CHANGE(workload,
+                  store_clone(store, st.st_ino, extent.offset, to, offset, extent.length));
+}
+
 static int change_file(struct workload *workload, const char *name, uint64_t ino)
 {
-    struct store *store = workload->fixture->store;
+    struct store *store = store_of(workload);
     const char *other = numbered("file", pick(workload, NAMES));
     uint64_t offset = pick(workload, WRITE_MAX);
     struct stat st = {.st_size = (off_t)offset, .st_mode = 0640};
+    struct store_snapshot snapshot;
     size_t begun = 0;
 
-    switch (pick(workload, 14)) {
+    switch (pick(workload, 19)) {
     case 0:
         return CHANGE(workload, store_unlink(store, STORE_ROOT, name));
     case 1:
@@ -116,12 +256,21 @@ static int change_file(struct workload *workload, const char *name, uint64_t ino
     case 5:
         return CHANGE(workload, store_allocate(store, ino, FALLOC_FL_ZERO_RANGE, offset, 5000));
     case 6:
-        return store_lookup(store, STORE_ROOT, other, &st) < 0
-                   ? 0
-                   : CHANGE(workload, store_clone(store, st.st_ino, 0, ino, offset, WRITE_MAX));
     case 7:
+        return clone_into(workload, other, ino, offset);
+    case 8:
         return make(workload, numbered("node", offset % NAMES), offset % 2 ? S_IFLNK : S_IFDIR,
                     &ino);
+    case 9:
+        return CHANGE(workload,
+                      store_set_flags(store, ino, offset % 2 ? STORE_FLAG_NO_COMPRESSION : 0));
+    case 10:
+        return pick_snapshot(workload, &snapshot) > offset % SNAPSHOTS_MAX
+                   ? delete_snapshot(workload)
+                   : take_snapshot(workload);
+    case 11:
+    case 12:
+        return write_version(workload, name, offset % 3);
     default:
         return write_some(workload, ino, offset);
     }
@@ -142,41 +291,101 @@ static int burst(struct workload *workload)
     return result;
 }
 
-static int keep(struct fixture *fixture, char step)
-{
-    struct store *store = fixture->store;
+/* ---- Scripts ---- */
 
-    if (step == 's' || step == 'p')
-        return step == 's' ? store_sync(store) : store_pack(store);
-    if (step != 'c')
-        return store_compact(store, step == 'R' ? &fixture->options.recipe : NULL, NULL, NULL);
-    fixture->store = NULL;
-    return store_close(store);
+/* None of these may change what users see. */
+static int keep(struct workload *workload, char step)
+{
+    struct fixture *fixture = workload->fixture;
+    struct store *store = fixture->store;
+    uint64_t patches = info_of(fixture).patched_pieces;
+    size_t begun = workload->trace.events.count;
+    int result = 0;
+
+    fixture->store = step == 'c' ? NULL : store;
+    if (step == 's' || step == 'c')
+        result = step == 's' ? store_sync(store) : store_close(store);
+    else if (step == 'p' || step == 'P')
+        result = step == 'p' ? store_pack(store) : store_publish(store);
+    else
+        result = store_compact(store, step == 'R' ? &fixture->options.recipe : NULL, NULL, NULL);
+    if (result < 0)
+        return result;
+    /* Closing, and the second copy of the catalog, make do without room. */
+    bool is_short = workload->trace.has_failed && workload->trace.fail_with == ENOSPC;
+    note_moment(workload, begun, last_state(workload),
+                step == 's' || is_short ? PROMISE_SYNCED
+                : step == 'p'           ? PROMISE_PACKED
+                                        : PROMISE_PUBLISHED);
+    if (step == 'c')
+        return 0;
+    struct store_info info = info_of(fixture);
+    assert_true(state_is_same(state_of(store), last_state(workload)));
+    workload->patched |= info.patched_pieces > 0;
+    workload->shared |= info.duplicate_bytes > 0;
+    workload->rebased |= step == 'C' && info.patched_pieces < patches;
+    return 0;
+}
+
+/* What it has replayed it makes durable, since it goes on from there. */
+static int open_again(struct workload *workload)
+{
+    struct fixture *fixture = workload->fixture;
+    size_t begun = workload->trace.events.count;
+    int result = store_open(fixture->path, &fixture->options, &fixture->store);
+    if (result < 0)
+        return result;
+
+    struct state state = state_of(fixture->store);
+    assert_true(workload->moments.count == 0 || state_is_same(state, last_state(workload)));
+    note_moment(workload, begun, state, PROMISE_SYNCED);
+    return 0;
 }
 
 static int run_step(struct workload *workload, char step)
 {
-    struct fixture *fixture = workload->fixture;
-    size_t begun = workload->trace.events.count;
-    int result = 0;
+    size_t begun = 0;
 
-    if (step == 'w' || step == 'r')
-        return step == 'w' ? burst(workload) : replace_file(workload);
-    if (step == 'b' || step == 'h')
+    switch (step) {
+    case 'o':
+        return open_again(workload);
+    case 'k':
+        store_abandon(store_of(workload));
+        workload->fixture->store = NULL;
+        return 0;
+    case 'w':
+        return burst(workload);
+    case 'r':
+        return replace_document(workload);
+    case 'v':
+    case 'y':
+        return write_version(workload, numbered("version", workload->moments.count), step == 'v');
+    case 'V':
+        return CHANGE(workload, store_unlink(store_of(workload), STORE_ROOT, DOCUMENT));
+    case 'n':
+        return take_snapshot(workload);
+    case 'd':
+        return delete_snapshot(workload);
+    case 'u':
+        return restore_snapshot(workload);
+    case 'b':
+    case 'h':
         return change_big_file(workload, step == 'h');
-    if (step == 't') {
+    case 'x':
+    case 'X':
+        return change_attributes(workload, step == 'X');
+    case 'N':
+        workload->trace.limit = workload->trace.limit ? 0 : use_of(workload->trace.top);
+        return 0;
+    case 't':
         workload->trace.is_tight = !workload->trace.is_tight;
-    } else if (step == 'k') {
-        store_abandon(fixture->store);
-        fixture->store = NULL;
-    } else if (step == 'o') {
-        if ((result = store_open(fixture->path, &fixture->options, &fixture->store)) == 0)
-            note_moment(workload, begun, digest_of(fixture->store), false);
-    } else if ((result = keep(fixture, step)) == 0) {
-        note_moment(workload, begun, workload->moments.items[workload->moments.count - 1].digest,
-                    true);
+        return 0;
+    case 'f':
+        workload->trace.is_tight = workload->trace.is_full = !workload->trace.is_full;
+        return 0;
+    default:
+        return keep(workload, step);
     }
-    return result == -ENOSPC && workload->trace.is_tight ? 0 : result;
 }
 
 static void count_alarm(void *context, int priority, const char *message)
@@ -194,8 +403,17 @@ int workload_run(struct workload *workload, const char *script)
     options->log = count_alarm;
     workload->trace.top = workload->fixture->top;
     trace_start(&workload->trace);
-    for (; result == 0 && *script && !workload->trace.has_failed; script++)
+    for (; result == 0 && *script; script++) {
+        size_t begun = workload->trace.events.count;
         result = run_step(workload, *script);
+        /* A call that fails in its sync has made its change, which may or may not last. */
+        if (result < 0 && store_of(workload))
+            note_moment(workload, begun, state_of(store_of(workload)), PROMISE_LOGGED);
+        if (result == -ENOSPC && workload->trace.is_tight)
+            result = 0;
+        if (workload->trace.has_failed && !workload->goes_on)
+            break;
+    }
     trace_stop();
     options->log = NULL;
     trace_settle(&workload->trace, NULL);
@@ -206,90 +424,4 @@ void workload_free(struct workload *workload)
 {
     trace_free(&workload->trace);
     LIST_FREE(&workload->moments);
-}
-
-static const char *say(const char *what, const char *detail)
-{
-    (void)snprintf(verdict, sizeof verdict, "%s: %s", what, detail);
-    return verdict;
-}
-
-static void say_finding(void *context, const struct check_finding *finding)
-{
-    say(context, finding->message);
-}
-
-static const char *judge_by_fsck(const char *path, const char *when)
-{
-    const struct check_options options = {
-        .threads = 1, .context = (void *)when, .found = say_finding};
-    struct check_summary summary;
-    int result = check_store(path, &options, &summary);
-
-    return result < 0 ? say(when, fail_cause(result)) : summary.problems ? verdict : NULL;
-}
-
-/* The store must be as it was at some moment from the last that was acknowledged. */
-static bool is_allowed(const struct workload *workload, size_t cut, uint64_t digest)
-{
-    for (size_t i = workload->moments.count; i-- > 0;) {
-        const struct moment *moment = &workload->moments.items[i];
-        if (moment->begun <= cut && moment->digest == digest)
-            return digest != 0;
-        if (moment->acknowledged && moment->ended <= cut)
-            break;
-    }
-    return false;
-}
-
-static void note_staging(void *context, const struct check_finding *finding)
-{
-    *(bool *)context |= strstr(finding->message, ".stage is missing") != NULL;
-}
-
-/* If the store's own disk dies too, only what was still staged may be missing from the vault. */
-static bool vault_stands_alone(const struct fixture *fixture)
-{
-    char nowhere[PATH_MAX];
-    bool any_staged = false;
-    const struct check_options options = {.threads = 1,
-                                          .segments_dir = fixture->options.segments_dir,
-                                          .context = &any_staged,
-                                          .found = note_staging};
-    struct check_summary summary;
-
-    (void)snprintf(nowhere, sizeof nowhere, "%s/nowhere", fixture->top);
-    int result = check_store(nowhere, &options, &summary);
-    return result == -EUCLEAN /* before the first catalog and chunk */ ||
-           (result == 0 && (any_staged || summary.damaged_files == 0));
-}
-
-static bool is_empty(struct store *store)
-{
-    struct store_info info;
-
-    return store_info(store, &info) == 0 && info.inodes == 1;
-}
-
-const char *workload_judge(const struct workload *workload, size_t cut)
-{
-    const struct fixture *fixture = workload->fixture;
-    const struct moment *first = workload->moments.items;
-    bool being_made = workload->trace.start <= 1 && (!first || cut < first->ended);
-    const char *wrong = being_made ? NULL : judge_by_fsck(fixture->path, "fsck after the cut");
-    struct store *store = NULL;
-    if (wrong)
-        return wrong;
-    if (!being_made && fixture->options.segments_dir && !vault_stands_alone(fixture))
-        return "the segments directory lacks chunks that its catalog needs";
-
-    int result = store_open(fixture->path, &fixture->options, &store);
-    if (result < 0)
-        return say("opening", fail_cause(result));
-    bool allowed = being_made ? is_empty(store) : is_allowed(workload, cut, digest_of(store));
-    result = store_close(store);
-    if (!allowed)
-        return "the store is as it never was, or has lost what was acknowledged";
-    return result < 0 ? say("closing", fail_cause(result))
-                      : judge_by_fsck(fixture->path, "fsck after recovery");
 }

@@ -1,0 +1,112 @@
+"""On a full disk of any kind, whatever came before: delete, sync, write. $ROUNDS makes a soak."""
+
+import os
+import random
+import shutil
+
+import disks
+import harness
+from calls import Calls, unless_full
+from disks import MIB
+from harness import sample_noise
+from load import sync_directory, write_file
+
+ROUNDS = int(os.environ.get("ROUNDS", "1"))
+CALLS = 600
+# The margin grows with the size of the disk, and some kinds cannot be small.
+ROOM = {"tmpfs": 12 * MIB, "ext4": 16 * MIB, "btrfs": 20 * MIB, "xfs": 32 * MIB}
+
+
+class Deleting(disks.Case):
+    def fill(self, path):
+        with open(path, "ab", buffering=0) as file:
+            for size in (MIB // 4, 4096):
+                with unless_full():
+                    while True:
+                        file.write(os.urandom(size))
+
+    def assert_takes_a_write(self, point):
+        sync_directory(point)
+        data = sample_noise(MIB // 4, random.random())
+        write_file(point / "after", data, sync=True)
+        self.assertTrue((point / "after").read_bytes() == data)
+
+    def wear_down(self, kind):
+        for seed in range(ROUNDS):
+            with self.subTest(seed=seed):
+                disk = self.make_disk(f"disk{seed}", ROOM[kind], kind)
+                self.wear_down_once(disk, random.Random(f"{kind}{seed}"))
+                self.run_program("umount", disk)
+                (self.dir / f"disk{seed}.img").unlink(missing_ok=True)
+
+    def wear_down_once(self, disk, rng):
+        """First the store fills the disk by itself, and then a neighbour takes the rest."""
+        with self.mounted(disk / "store", options="level=fast") as point:
+            calls = Calls(self, point, rng)
+            for _ in range(CALLS // 4):
+                calls.make()
+            write_file(point / "victim", rng.randbytes(2 * MIB))
+            calls.take_snapshot()
+            self.fill(point / "filler")
+            calls.run(CALLS)
+            (point / "victim").unlink()
+            calls.delete_snapshots()
+            self.assert_takes_a_write(point)
+
+            calls.run(CALLS // 4)
+            self.crowd_out(disk)
+            calls.run(CALLS // 2)
+            if rng.random() < 0.5:
+                self.bwtfs("unmount", point)
+                self.crowd_out(disk)
+                self.bwtfs("mount", disk / "store", point, "-o", "level=fast")
+            calls.delete_snapshots()
+            (point / "filler").unlink()
+            self.assert_takes_a_write(point)
+        self.bwtfs("fsck", disk / "store")
+        with self.mounted(disk / "store"):
+            calls.verify()
+
+    def test_on_tmpfs(self):
+        self.wear_down("tmpfs")
+
+    def test_on_ext4(self):
+        self.wear_down("ext4")
+
+    def test_on_xfs(self):
+        self.wear_down("xfs")
+
+    def test_on_btrfs(self):
+        self.wear_down("btrfs")
+
+    def test_a_btrfs_that_a_neighbour_filled_can_be_mounted_again_and_again_and_freed(self):
+        disk = self.make_disk("disk", 20 * MIB, "btrfs")
+        files = {f"file{number}": sample_noise(MIB, number) for number in range(12)}
+        self.bwtfs("import", "disk/store", harness.write_tree(self.dir / "src", files))
+        for _ in range(3):
+            self.crowd_out(disk)
+            with self.mounted("disk/store") as point:
+                self.assertTrue((point / "file0").read_bytes() == files["file0"])
+        self.crowd_out(disk)
+        with self.mounted("disk/store") as point:
+            for name in files:
+                (point / name).unlink()
+            self.assert_takes_a_write(point)
+        self.bwtfs("fsck", "disk/store")
+
+    def test_deleting_a_snapshot_on_a_full_disk_gives_its_space_back(self):
+        disk = self.make_disk("disk", 12 * MIB, "tmpfs")
+        with self.mounted("disk/store", options="level=fast") as point:
+            write_file(point / "held", sample_noise(6 * MIB))
+            self.bwtfs("snapshot", "create", point, "only")
+            (point / "held").unlink()
+            self.fill(point / "filler")
+            self.crowd_out(disk)
+            self.bwtfs("snapshot", "delete", point, "only")
+            self.wait_until(lambda: shutil.disk_usage(disk).free > 4 * MIB, "the space is back")
+            self.assert_takes_a_write(point)
+        self.bwtfs("fsck", "disk/store")
+
+
+if __name__ == "__main__":
+    harness.main()
