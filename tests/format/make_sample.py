@@ -3,11 +3,15 @@
 Usage, as root:
     PYTHONPATH=tests/support:tests/codec:tests/stages python3 tests/format/make_sample.py
 
-The archive holds `killed`, a store with some of everything whose daemon was killed at work, and
-`rebuilt`, a closed one that fsck made from the segments directory `far`. A sample is never
-replaced, so this refuses a format that has one. test_samples.py checks that nothing is left out.
+The archive holds three stores: `killed`, with some of everything, whose daemon was killed at work;
+`full`, which adopted a log on a full disk; and `rebuilt`, which fsck made from the segments directory
+`far`. Its `manifests.json` says what each must read as. A sample is never replaced, so this refuses
+a format that has one. test_format2_sample.py checks that nothing is left out.
 """
 
+import contextlib
+import errno
+import fcntl
 import json
 import os
 import random
@@ -17,7 +21,8 @@ import stat
 import struct
 import sys
 import tarfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import harness
@@ -27,8 +32,7 @@ from harness import sample_noise, sample_text
 
 SAMPLES = Path(__file__).resolve().parent / "samples"
 KIB, SECOND = 2**10, 10**9
-STAGING_FILE_SIZE = 128 * KIB  # an eighth of the backlog; the packer waits for twice that
-LAST_SETTINGS = "backlog_size=1M,recipe=x86,delta:1,xor:1,planes:2,lz,bwt,mtf,ari"
+LAST_SETTINGS = "parity=20%,recipe=x86,delta:1,xor:1,planes:2,lz,bwt,mtf,ari"
 
 
 def calls(seed: int) -> bytes:
@@ -63,11 +67,18 @@ SETTINGS: dict[str, Callable[[int], bytes]] = {
     "recipe=for:4": counts,
     "recipe=pfor:4": counts,
     "recipe=lz": prose,
+    "recipe=lzp,pairs,sort:1,runs": prose,
+    "recipe=pairs:1,sort,tables": prose,
     "recipe=bwt,mtf,huffman": prose,
     "recipe=bwt,mtf,rle,ari": prose,
     "recipe=bwt,mtf-ahead:3,rle,huffman": prose,
     "recipe=bwt,mtf-wait:2,ari": prose,
 }
+
+
+def lines(size: int, label: bytes) -> bytes:
+    """Has no two pieces alike, and takes next to no room in the archive."""
+    return b"".join((b"%s %d" % (label, n)).ljust(4 * KIB, b".") for n in range(size // (4 * KIB)))
 
 
 def acl(user: int) -> bytes:
@@ -82,7 +93,7 @@ class Maker:
     def __init__(self, case: harness.Case):
         self.case = case
         self.root = case.dir / "mnt"
-        self.staging = case.dir / "killed/staging"
+        self.let_go = case.enterContext(contextlib.ExitStack())  # closes the files kept open
         self.written: dict[str, bytearray] = {}  # by path, to check the manifest against
 
     def write(self, name: str, data: bytes, offset: int = 0) -> Path:
@@ -95,6 +106,48 @@ class Maker:
         model += bytes(max(0, offset - len(model)))
         model[offset : offset + len(data)] = data
         return path
+
+    def replace(self, name: str, data: bytes) -> None:
+        os.truncate(self.root / name, 0)
+        self.written[name].clear()
+        self.write(name, data)
+
+    def write_raw(self, name: str, data: bytes) -> None:
+        self.case.run_program("chattr", "+m", self.write(name, b""))
+        self.write(name, data)
+
+    def write_apart(self, name: str, data: bytes) -> None:
+        """A chunk size of its own keeps tidying from encoding the file anew with others."""
+        self.case.bwtfs("set", self.write(name, b""), f"chunk_size={65 + len(self.written)}K")
+        self.write(name, data)
+
+    def mounted(self, store: str, options: str = "level=default") -> AbstractContextManager[Path]:
+        return self.case.mounted(store, options=f"chunk_size=64K,{options}")
+
+    @contextlib.contextmanager
+    def killed_after(self, store: str, options: str) -> Iterator[None]:
+        self.case.bwtfs("mount", store, self.root, "-o", f"chunk_size=64K,{options}")
+        daemon = json.loads(self.case.bwtfs("info", "--json", self.root).stdout)["mount"]["pid"]
+        yield
+        os.kill(daemon, signal.SIGKILL)
+        self.case.run_program("flock", store, "true")  # which waits until the daemon is gone
+        self.case.bwtfs("unmount", "--lazy", self.root)
+
+    @staticmethod
+    @contextlib.contextmanager
+    def keeping_files(store: Path) -> Iterator[None]:
+        """As a reader beside the writer does, so that no file is deleted."""
+        with open(store / "lock", "rb") as lock:
+            fcntl.lockf(lock, fcntl.LOCK_SH, 1, 2**20 + 2)
+            yield
+
+    def sync(self) -> None:
+        fd = os.open(self.root, os.O_RDONLY)
+        os.fsync(fd)
+        os.close(fd)
+
+    def snapshot(self, name: str) -> None:
+        self.case.bwtfs("snapshot", "create", self.root, name)
 
     def delete(self, name: str) -> None:
         (self.root / name).unlink()
@@ -123,6 +176,8 @@ class Maker:
         names = (b"n" * 255, b"\xff\xfe not UTF-8", b"line\nbreak\t\x1b", b" ", b"...", b"'\"\\%;")
         for name in (*names, "\u00e9\U0001f600".encode(), "e\u0301".encode(), b"CASE", b"case"):
             self.write(f"names/{os.fsdecode(name)}", name)
+        for number in range(260):  # so many that they are found by their hashes
+            self.write(f"names/many/{number}", b"")
 
     def add_attributes(self) -> None:
         times = {"1970": 0, "before 1970": -(2**33) * SECOND + 1, "far off": 2**40 * SECOND - 1}
@@ -138,7 +193,7 @@ class Maker:
         os.setxattr(tagged, "user." + "n" * 250, b"\0\xff")
         os.setxattr(tagged, "trusted.note", b"for root")
         os.setxattr(self.root / "types/symlink", "trusted.note", b"a link's", follow_symlinks=False)
-        for number in range(17):  # more than one chunk of the catalog holds
+        for number in range(3):  # more than one page holds
             os.setxattr(tagged, f"user.largest.{number}", b"%03d " % number * (16 * KIB))
 
         shared = self.root / "attributes/acls"
@@ -147,85 +202,158 @@ class Maker:
         os.setxattr(shared, "system.posix_acl_default", acl(1002))
         self.write("attributes/acls/inherited", b"")
 
+    def add_flags_and_settings(self) -> None:
+        """The files that refuse changes are empty, since tests change the others."""
+        for flag in "iadA":
+            self.case.run_program("chattr", f"+{flag}", self.write(f"flags/{flag}", b""))
+        self.write_raw("flags/m", prose(20))
+        own = ("level=fast patches=on", "level=default chunk_size=16M", "level=max patches=off")
+        for seed, settings in enumerate(own, 21):
+            self.case.bwtfs("set", self.write(f"own/{settings}", b""), *settings.split())
+            self.write(f"own/{settings}", prose(seed))
+        self.case.bwtfs("set", self.root / "own", "chunk_size=64K")
+        self.write("own/inherited", lines(60 * KIB, b"inherited"))
+        self.write("own/dropped", b"part of a chunk, until it is deleted\n")
+
     def add_data(self) -> None:
         self.write("data/twin", sample_text(2000, 1))
         self.write("data/other twin", sample_text(2000, 1))
-        self.write("data/two chunks", sample_text(700, 2) * 100)
-        self.write("data/dead", b"all of a chunk. " * (4 * KIB))
-        self.write("data/patched", sample_text(3000, 3))
+        self.write("data/two chunks", lines(100 * KIB, b"two chunks"))
+        self.write("data/overwritten", sample_text(3000, 3))
+        self.write("data/scattered", prose(4))
         self.write("data/holes", b"between two holes\n", 200 * KIB)
         os.truncate(self.root / "data/holes", 500 * KIB)
         self.written["data/holes"] = self.written["data/holes"].ljust(500 * KIB, b"\0")
         with open(self.root / "data/huge", "wb") as file:
             os.pwrite(file.fileno(), b"far out\n", 2**62 + 5)
 
-    def wait_for_rest(self) -> None:
-        log = self.case.dir / "killed/index.db-wal"
-        self.case.wait_until(lambda: not any(self.staging.iterdir()), "all is packed")
-        self.case.wait_until(lambda: not any(log.read_bytes()[:32]), "the index's log is empty")
+    def add_versions(self) -> None:
+        """Leaves a chain of patches, one with several bases, and a base that no file has."""
+        parts = [sample_noise(1500, seed).hex().encode() for seed in range(5)]
+        with self.mounted("killed"):
+            self.write("versions/text", parts[0] + parts[1])
+            self.write("versions/deleted", parts[2])
+            self.snapshot("first")
+        with self.mounted("killed", "parity=0"):
+            self.replace("versions/text", parts[0] + parts[3][:600] + parts[1])
+            self.write("versions/base", parts[4])
+            self.snapshot("dropped")
+        with self.mounted("killed"):
+            self.replace("versions/text", parts[0] + parts[3][:600] + b"an edit" + parts[1])
+            self.write("versions/joined", parts[2] + parts[4])
+            self.delete("versions/base")
+            self.snapshot("second \u00e9")
+            self.delete("versions/deleted")
+            self.case.bwtfs("snapshot", "delete", self.root, "dropped")
+            self.snapshot("deleted in the log")
 
-    def with_catalog_log(self, change: Callable[[], None]) -> None:
-        """Has the catalog log a change, as it must before it deletes a staging file."""
-        self.write("scratch", b"x" * STAGING_FILE_SIZE)
-        filled = list(self.staging.iterdir())
-        change()
-        self.delete("scratch")
-        self.case.wait_until(lambda: not any(map(Path.exists, filled)), "the catalog has a new log")
+    def change_packed_data(self) -> None:
+        self.delete("own/dropped")
+        self.write("data/overwritten", b"a packed change", 1000)
+        self.clone("data/two chunks", 65000, 1000, "data/clone")
+        self.write_apart("data/by the longest recipe", prose(5))
+        for number in range(40):  # so many that the file counts as scattered
+            self.write("data/scattered", b"%d" % number, 100 + 50 * number)
 
-    def change_names(self) -> None:
+    @staticmethod
+    def close(fd: int) -> None:
+        with contextlib.suppress(OSError):  # its daemon is dead
+            os.close(fd)
+
+    def keep_open(self, name: str) -> None:
+        self.let_go.callback(os.close, os.open(self.write(name, b"still open\n"), os.O_PATH))
+        self.delete(name)
+
+    def first_log(self) -> None:
+        self.clone("data/twin", 100, 1000, "logged/clone")
+        self.write("logged/records", lines(100 * KIB, b"records"))
+        self.write("logged/records", b"over the end of a record", 64 * KIB - 9)
+        self.write("data/overwritten", b"a logged change", 2000)
         os.removexattr(self.root / "attributes/xattrs", "user.dropped")
-        self.delete("data/dropped")
         os.rename(self.root / "names/case", self.root / "names/renamed")
         self.written["names/renamed"] = self.written.pop("names/case")
+        self.delete("names/many/7")
+        self.case.bwtfs("snapshot", "delete", self.root, "deleted in the log")
 
-    def stage(self) -> None:
-        self.write("staged/blocks", sample_text(400, 6) * 100)
-        self.write("staged/blocks", b"over the end of a block", 16 * KIB - 9)
-        self.clone("staged/blocks", 30000, 5000, "staged/clone")
-        self.write("data/patched", b"a staged patch", 2000)
-        self.case.addCleanup(os.close, os.open(self.write("orphan", b"still open\n"), os.O_PATH))
-        self.delete("orphan")
+    def second_log(self) -> None:
+        self.replace("data/other twin", b"cut short, and written again\n")
+        self.keep_open("orphan")
+        self.let_go.callback(self.close, os.open(self.root, os.O_TMPFILE | os.O_WRONLY))
+        self.sync()
 
     def work_until_killed(self) -> None:
-        """What follows the rest must not pause for two seconds, or it is packed as well."""
-        self.case.bwtfs("mount", "killed", self.root, "-o", f"chunk_size=64K,{LAST_SETTINGS}")
-        daemon = json.loads(self.case.bwtfs("info", "--json", self.root).stdout)["mount"]["pid"]
-        os.setxattr(self.root / "attributes/xattrs", "user.dropped", b"")
-        self.delete("data/dead")
-        self.write("data/dropped", b"part of a chunk, until it is deleted\n")
-        self.write("data/in the open segment", prose(5))
-        self.write("data/patched", b"a packed patch", 1000)
-        self.clone("data/two chunks", 65000, 1000, "data/clone")
-        self.wait_for_rest()
-        self.with_catalog_log(self.change_names)
-        self.with_catalog_log(self.stage)
-        fd = os.open(self.root, os.O_RDONLY)
-        os.fsync(fd)
-        os.close(fd)
-        os.kill(daemon, signal.SIGKILL)
-        self.case.run_program("flock", "killed", "true")  # which waits until the daemon is gone
-        self.case.bwtfs("unmount", "--lazy", self.root)
+        """The packer takes a log as soon as it can, so this works on a copy and keeps its logs.
+
+        With them, the store is as if its daemon had been killed before it packed anything.
+        """
+        store, copy = self.case.dir / "killed", self.case.dir / "copy"
+        shutil.copytree(store, copy)
+        with self.keeping_files(copy), self.killed_after("copy", LAST_SETTINGS):
+            self.first_log()
+            self.snapshot("in the log")
+            self.second_log()
+        shutil.copytree(copy / "log", store / "log", dirs_exist_ok=True)
+        last = max(log for log in (store / "log").iterdir() if log.stat().st_size)
+        with last.open("ab") as torn:
+            torn.write(last.read_bytes()[:30])
 
     def make_killed(self) -> None:
-        for seed, (settings, make) in enumerate(SETTINGS.items(), 10):
-            with self.case.mounted("killed", options=f"chunk_size=64K,{settings}"):
-                self.write(f"settings/{settings}", make(seed))
-        with self.case.mounted("killed", options="chunk_size=64K"):
-            self.write("data/raw", sample_noise(2000))
-        with self.case.mounted("killed", options="chunk_size=64K"):
+        self.add_versions()
+        for seed, (settings, make) in enumerate(SETTINGS.items(), 30):
+            with self.mounted("killed", settings):
+                self.write_apart(f"settings/{settings}", make(seed))
+        with self.mounted("killed"):
+            self.write_apart("data/noise", sample_noise(2000))
+        with self.mounted("killed"):
             self.add_types()
             self.add_names()
             self.add_attributes()
+            self.add_flags_and_settings()
             self.add_data()
+            os.setxattr(self.root / "attributes/xattrs", "user.dropped", b"")
+        with self.mounted("killed", LAST_SETTINGS):
+            self.change_packed_data()
         self.work_until_killed()
+
+    def fill_disk(self, disk: Path) -> None:
+        with self.case.assertRaises(OSError) as filled, open(disk / "filler", "wb", 0) as filler:
+            while True:
+                filler.write(bytes(64 * KIB))
+        self.case.assertEqual(filled.exception.errno, errno.ENOSPC)
+
+    def make_full(self) -> None:
+        """A log is adopted since a record is unreadable for a while, and a segment is punched."""
+        disk = self.case.dir / "disk"
+        disk.mkdir()
+        self.case.run_program("mount", "-t", "tmpfs", "-o", "size=32M", "tmpfs", disk)
+        with self.mounted("disk/full"):
+            self.write_raw("kept", lines(512 * KIB, b"kept"))
+            self.write_raw("dead", lines(128 * KIB, b"dead"))
+        with self.killed_after("disk/full", "parity=0"):
+            self.write("adopted", b"These bytes are READABLE again.\n")
+            self.write("adopted", b"Those", 0)
+            self.delete("dead")
+            self.sync()
+        log = next(log for log in (disk / "full/log").iterdir() if b"READABLE" in log.read_bytes())
+        at = log.read_bytes().index(b"READABLE")
+        with log.open("r+b", buffering=0) as file:  # which stays open while the log is renamed
+            os.pwrite(file.fileno(), b"?", at)
+            self.fill_disk(disk)
+            with self.mounted("disk/full", "parity=0"):
+                pass
+            os.pwrite(file.fileno(), b"R", at)
+        shutil.copytree(disk / "full", self.case.dir / "full")
 
     def make_rebuilt(self) -> None:
         (self.case.dir / "far").mkdir()
-        with self.case.mounted("lost", options="segments=far"):
+        with self.mounted("lost", "segments=far"):
             self.write("before", sample_text(1000, 7))
+            self.keep_open("orphan")
+            self.snapshot("with an orphan")
+            self.let_go.close()
         shutil.rmtree(self.case.dir / "lost")
         self.case.bwtfs("fsck", "--repair", "--segments", "far", "rebuilt", status=1)
-        with self.case.mounted("rebuilt"):
+        with self.mounted("rebuilt"):
             self.write("after", sample_text(1000, 8))
 
     def describe(self, store: str) -> dict[str, object]:
@@ -237,10 +365,12 @@ class Maker:
 
     def make(self) -> dict[str, dict[str, object]]:
         """Returns each store's manifest."""
-        self.make_killed()
-        killed = self.describe("killed")
-        self.make_rebuilt()
-        return {"killed": killed, "rebuilt": self.describe("rebuilt")}
+        makers = {"killed": self.make_killed, "full": self.make_full, "rebuilt": self.make_rebuilt}
+        manifests = {}
+        for store, make in makers.items():
+            make()
+            manifests[store] = self.describe(store)
+        return manifests
 
 
 def keep(case: harness.Case) -> None:
@@ -249,11 +379,11 @@ def keep(case: harness.Case) -> None:
     archive = SAMPLES / f"{number}.tar.xz"
     if archive.exists():
         sys.exit(f"{archive} exists, and a sample is never replaced")
+    (case.dir / "manifests.json").write_text(manifest.to_json(manifests), encoding="ascii")
     with tarfile.open(archive, "x:xz") as tar:
-        for name in (*manifests, "far"):
+        for name in (*manifests, "far", "manifests.json"):
             tar.add(case.dir / name, name)
-    (SAMPLES / f"{number}.json").write_text(manifest.to_json(manifests), encoding="ascii")
-    print(f"made {archive} and its manifest")
+    print(f"made {archive}, of {archive.stat().st_size:,} bytes")
 
 
 def main() -> None:

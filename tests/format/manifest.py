@@ -2,7 +2,8 @@
 
 A manifest is {path: facts}. Its strings have a character for each byte, and its times are in
 nanoseconds. A file's content is the SHA-256 of each 1 MiB block that is not all zeros, by offset,
-so that a huge sparse file costs nothing.
+so that a huge sparse file costs nothing. Snapshots are there too, under the paths that a mount
+gives them.
 """
 
 import errno
@@ -14,6 +15,7 @@ import stat
 import store_reader
 
 BLOCK = 2**20
+SNAPSHOTS = ".bwtfs/snapshots"
 SHORT = 64  # longer targets and attribute values are given by their hash
 
 
@@ -65,7 +67,7 @@ def data_ranges(fd):
 
 def of_mount(root):
     found = {}
-    for path in (root, *root.rglob("*")):
+    for path in (root, *root.rglob("*"), *(root / SNAPSHOTS).rglob("*")):
         st = path.lstat()
         names = os.listxattr(path, follow_symlinks=False)
         entry = facts(
@@ -83,22 +85,32 @@ def of_mount(root):
     return found
 
 
-def of_store(store, ino=store_reader.ROOT, path=b""):
-    row, xattrs = store.inodes[ino], store.xattrs(ino)
+def of_tree(tree, ino, path, base):
+    row, xattrs = tree.inode(ino), tree.xattrs(ino)
     target = xattrs.pop(b"", None)
+    device = 0 if stat.S_ISDIR(row.mode) else row.device
+    times = ((row.atime, row.atime_ns), (row.mtime, row.mtime_ns), (row.ctime, row.ctime_ns))
     entry = facts(
-        (row.ino, row.mode, row.uid, row.gid, row.links, row.size, row.rdev),
-        (seconds * 10**9 + nanoseconds for seconds, nanoseconds in zip(row[-6::2], row[-5::2])),
+        (base + ino, row.mode, row.uid, row.gid, row.links, row.size, device),
+        (store_reader.signed(seconds) * 10**9 + nanoseconds for seconds, nanoseconds in times),
         {os.fsdecode(name): value for name, value in xattrs.items()},
     )
     if stat.S_ISLNK(row.mode):
         entry["target"] = text(target)
     if stat.S_ISREG(row.mode):
-        ranges = ((extent.off, extent.off + extent.length) for extent in store.extents(ino))
-        entry["content"] = content(ranges, lambda at: store.read(ino, at, BLOCK))
+        ranges = ((extent.offset, extent.offset + extent.length) for extent in tree.extents(ino))
+        entry["content"] = content(ranges, lambda at: tree.read(ino, at, BLOCK))
     found = {key(path): entry}
-    for name, child in store.entries(ino).items():
-        found.update(of_store(store, child, path + b"/" + name))
+    for name, child in tree.entries(ino).items():
+        found.update(of_tree(tree, child, path + b"/" + name, base))
+    return found
+
+
+def of_store(store):
+    found = of_tree(store.tree, store_reader.ROOT, b"", 0)
+    for name, (number, tree) in store.snapshots.items():
+        path = os.fsencode(SNAPSHOTS) + b"/" + name
+        found.update(of_tree(tree, store_reader.ROOT, path, number << 40))
     return found
 
 

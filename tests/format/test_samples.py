@@ -30,13 +30,14 @@ class Samples(harness.Case):
         """Returns the manifest of each store, by the store's path."""
         root = self.dir / number
         shutil.unpack_archive(SAMPLES / f"{number}.tar.xz", root)
-        manifests = json.loads((SAMPLES / f"{number}.json").read_bytes())
+        listing = SAMPLES / "1.json" if number == "1" else root / "manifests.json"
+        manifests = json.loads(listing.read_bytes())
         return {root / name: expected for name, expected in manifests.items()}
 
     def stores(self):
         """Yields the path and the manifest of each store of each sample."""
         numbers = sorted(path.name.split(".")[0] for path in SAMPLES.glob("*.tar.xz"))
-        self.assertIn("1", numbers)
+        self.assertLessEqual({"1", "2"}, set(numbers))
         for number in numbers:
             yield from self.unpack(number).items()
 
@@ -87,7 +88,7 @@ class EverySample(Samples):
                         changing.write(b"!")
                 (root / "new").write_bytes(written[root / "new"])
             self.assert_clean(path)
-            named = {facts["ino"] for facts in expected.values()}
+            named = {facts["ino"] for facts in expected.values() if facts["ino"] < 2**40}
             self.assertEqual(self.fsck(path)["inodes"], len(named) + 1, "the orphan is gone")
             with self.mounted_sample(path) as root:
                 self.assertEqual({file: file.read_bytes() for file in written}, written)
@@ -103,9 +104,9 @@ class EverySample(Samples):
             with self.mounted_sample(path, "ro") as root:
                 self.assert_matches(root, expected)
 
-    def test_a_repair_restores_it_without_its_index(self):
+    def test_a_repair_restores_it_without_its_marker_and_its_index(self):
         for path, expected in self.stores():
-            for file in (*path.glob("index.db*"), *path.glob("index/*")):
+            for file in (path / "bwtfs.store", *path.glob("index.db*"), *path.glob("index/*")):
                 file.unlink()
             report = self.fsck(path, "--repair", status=1)
             self.assertEqual((report["status"], report["lost_bytes"]), ("repaired", 0))
