@@ -16,6 +16,7 @@
 
 #define PINS_MAX 128
 #define WATCH_MS 60000 /* between an idle store's looks for one that has taken over */
+#define SPACING_MS 5000 /* between states that nobody waits for, since each costs requests */
 #define RETRY_MIN_MS 1000
 #define RETRY_MAX_MS 30000
 
@@ -31,8 +32,8 @@ struct publisher {
 
     pthread_mutex_t mutex; /* over the rest */
     pthread_cond_t woken;
-    uint64_t due_at;
-    bool notified, held_off; /* the second: after a failure, new manifests wait for `due_at` too */
+    uint64_t due_at, ready_at; /* of the next turn: without a new manifest, and with one */
+    bool notified;
     atomic_bool stopping;
 };
 
@@ -253,6 +254,7 @@ static int take_turn(struct publisher *publisher)
     const struct logger *logger = publisher->parts.logger;
 
     pthread_mutex_lock(&publisher->turn);
+    uint64_t start = now_ms();
     int result = publish(publisher);
     if (result == REMOTE_DISPLACED)
         result = stop_writing(publisher, result);
@@ -268,7 +270,8 @@ static int take_turn(struct publisher *publisher)
 
     pthread_mutex_lock(&publisher->mutex);
     publisher->due_at = now_ms() + publisher->pause;
-    publisher->held_off = publisher->failing;
+    publisher->ready_at =
+        publisher->failing ? publisher->due_at : min64(start + SPACING_MS, publisher->due_at);
     pthread_cond_signal(&publisher->woken);
     pthread_mutex_unlock(&publisher->mutex);
     pthread_mutex_unlock(&publisher->turn);
@@ -281,8 +284,9 @@ static void *run(void *argument)
 
     pthread_mutex_lock(&publisher->mutex);
     while (!publisher->stopping) {
-        if ((!publisher->notified || publisher->held_off) && now_ms() < publisher->due_at) {
-            wait_until(&publisher->woken, &publisher->mutex, publisher->due_at);
+        uint64_t next = publisher->notified ? publisher->ready_at : publisher->due_at;
+        if (now_ms() < next) {
+            wait_until(&publisher->woken, &publisher->mutex, next);
             continue;
         }
         publisher->notified = false;

@@ -35,6 +35,12 @@ void remote_streams_close(struct remote_streams *streams, uint64_t time)
     pthread_mutex_unlock(&streams->mutex);
 }
 
+/* One page of the index leads to the next, anywhere in the file, and a seek costs less than an open. */
+static bool is_for_seeking(const struct remote_fetch *fetch)
+{
+    return fetch->name.kind == REMOTE_CATALOG;
+}
+
 /* The file's idle stream that stands nearest before the range. Its `fd` is -1 if there is none. */
 static struct remote_stream take(struct remote_streams *streams, const struct remote_fetch *fetch)
 {
@@ -44,9 +50,11 @@ static struct remote_stream take(struct remote_streams *streams, const struct re
     pthread_mutex_lock(&streams->mutex);
     for (size_t i = 0; i < streams->idle_count; i++) {
         const struct remote_stream *idle = &streams->idle[i];
-        if (remote_name_compare(idle->name, fetch->name) != 0 || idle->position > fetch->offset)
+        if (remote_name_compare(idle->name, fetch->name) != 0 ||
+            (idle->position > fetch->offset && !is_for_seeking(fetch)))
             continue;
-        if (best == REMOTE_STREAMS_MAX || idle->position > streams->idle[best].position)
+        if (best == REMOTE_STREAMS_MAX ||
+            fetch->offset - idle->position < fetch->offset - streams->idle[best].position)
             best = i;
     }
     if (best < REMOTE_STREAMS_MAX)
@@ -138,7 +146,8 @@ static int try_fetch(struct remote_streams *streams, struct remote_fetch *fetch)
 
     int result = stream.fd < 0 ? stream.fd : read_slices(streams, stream.fd, fetch);
     stream.position = fetch->offset + fetch->got;
-    if (result == 0 && fetch->goes_on && stream.position < fetch->file_size)
+    bool wanted = is_for_seeking(fetch) || (fetch->goes_on && stream.position < fetch->file_size);
+    if (result == 0 && wanted)
         keep(streams, stream);
     else
         io_close(&stream.fd);
