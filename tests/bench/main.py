@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import compare
+import remote
 import scale
 import space
 import speed
@@ -30,6 +31,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     "linux": compare.linux,
     "many": scale.many_files,
     "huge": scale.huge_file,
+    "remote": remote.object_storage,
 }
 
 

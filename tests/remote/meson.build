@@ -5,3 +5,8 @@ foreach name : ['read', 'machines']
     protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 300,
     suite: ['remote', 'threads'])
 endforeach
+
+foreach name : ['publishing', 'takeover', 'readers', 'secrecy']
+  test('mount ' + name, python, args: files('../mount/test_@0@.py'.format(name)), kwargs: harness,
+    suite: name == 'readers' ? ['mount', 'remote', 'threads'] : ['mount', 'remote'])
+endforeach
