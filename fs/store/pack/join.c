@@ -6,6 +6,8 @@
 void join_destroy(struct join *join)
 {
     base_finder_free(join->finder);
+    LIST_FREE(&join->replaced);
+    LIST_FREE(&join->kin);
     LIST_FREE(&join->steps);
     LIST_FREE(&join->bytes);
 }
@@ -68,16 +70,19 @@ uint64_t join_duplicate(struct join *join, uint64_t settings, const uint8_t *byt
 
 /*
  * A piece that is patched anew needs bases with lower ids, and none that is on its way out. If
- * other patches depend on it, its bases must be literal, so that their chains stay within the
- * limit.
+ * other patches depend on it, a base must be literal or one of its ancestors, so that no chain
+ * gains a patch.
  */
 static bool suits_replaced(const struct join *join, const struct step *last)
 {
-    const struct piece *replaced = join->replaced;
+    const struct steps *old = &join->replaced;
+    const struct piece *replaced = &old->items[old->count - 1].piece;
     for (size_t i = 0; i < join->steps.count; i++)
         if (!join->steps.items[i].piece.used)
             return false;
-    return last->piece.id < replaced->id && (!replaced->dependents || last->depth == 0);
+    return last->piece.id < replaced->id &&
+           (!replaced->dependents || last->depth == 0 ||
+            chain_place(old->items, old->count, last->piece.id) < old->count);
 }
 
 /* A piece that no file uses is no base: the patch would only keep it from being freed. */
@@ -86,7 +91,8 @@ static bool describe(void *context, uint64_t piece, struct chain *chain)
     struct join *join = context;
     const struct step *last = gather(join, piece);
     if (!last || !last->piece.used || last->piece.length > PIECE_MAX ||
-        join->steps.count > CHAIN_PIECES_MAX || (join->replaced && !suits_replaced(join, last)))
+        join->steps.count > CHAIN_PIECES_MAX ||
+        (join->replaced.count && !suits_replaced(join, last)))
         return false;
     *chain = (struct chain){.length = last->piece.length, .depth = last->depth};
     for (size_t i = 0; i < join->steps.count; i++) {
@@ -120,7 +126,12 @@ void join_store(struct join *join, uint64_t settings, const uint8_t *bytes,
 {
     struct round *round = join->round;
     const struct base_source source = {join, describe, read_base};
-    struct base_request request = {bytes, piece->length, sketch, .nearby = {nearby[0], nearby[1]}};
+    struct base_request request = {bytes,
+                                   piece->length,
+                                   sketch,
+                                   .nearby = {nearby[0], nearby[1]},
+                                   .kin = join->kin.items,
+                                   .kin_count = join->kin.count};
     struct found_patch patch;
     bool wanted = join_wants_patches(join, settings);
     request.room = fill_room(&round->fill, settings, &request.chunk);

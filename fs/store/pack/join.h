@@ -12,7 +12,9 @@
 /* All zeros but for the round is a new one. */
 struct join {
     struct round *round;
-    const struct piece *replaced; /* the piece that is being patched anew, or NULL */
+    /* While a piece is patched anew: its chain as it was, and its living relatives. Else empty. */
+    struct steps replaced;
+    struct id_list kin;
     struct base_finder *finder;
     struct steps steps;
     struct byte_list bytes;

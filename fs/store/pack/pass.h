@@ -25,7 +25,8 @@ struct pass {
     uint64_t done;   /* bytes of content, in all rounds */
     uint64_t found, seen;
     struct id_list ids;
-    void *state; /* the pass's own */
+    struct map heirs; /* for rebasing */
+    void *state;      /* the pass's own */
 };
 
 /* Looking at a row counts against the budget too, so that no round holds the turn for long. */

@@ -7,6 +7,9 @@
 #include "fs/store/pack/join.h"
 #include "fs/store/pack/pass.h"
 
+#define KIN_MAX 16
+#define HEIRS_MAX 500000
+
 static bool has_unused_base(struct view *view, const struct piece *piece)
 {
     struct piece base;
@@ -36,17 +39,47 @@ static void survey(struct view *view, const struct piece *piece, struct pass *pa
         pass->seen += chunk_share(&chunk, piece->length);
 }
 
+/* Leaves the piece's chain in `replaced`. */
 static bool needs_rebasing(struct join *join, const struct piece *piece)
 {
     struct view *view = &join->round->draft.view;
-    join->steps.count = 0;
-    return piece->used && piece->base_count &&
-           (has_unused_base(view, piece) ||
-            (chain_gather(view, piece->id, &join->steps) &&
-             chain_chunks(join->steps.items, join->steps.count) > CHAIN_CHUNKS_MAX));
+    struct steps *chain = &join->replaced;
+    chain->count = 0;
+    return piece->used && piece->base_count && chain_gather(view, piece->id, chain) &&
+           (has_unused_base(view, piece) || chain->count > CHAIN_PIECES_MAX ||
+            chain_chunks(chain->items, chain->count) > CHAIN_CHUNKS_MAX);
 }
 
-static void rebase(struct join *join, const struct piece *old)
+/*
+ * The hints name only the newest pieces, which are too new to be bases here. What the piece is
+ * close to is known better anyway: its ancestors, and in place of an unused one its heir.
+ */
+static void find_kin(struct join *join, const struct map *heirs)
+{
+    const struct steps *chain = &join->replaced;
+    join->kin.count = 0;
+    for (size_t i = chain->count - 1; i-- > 0 && join->kin.count < KIN_MAX;) {
+        const struct piece *ancestor = &chain->items[i].piece;
+        const struct map_slot *heir = map_find(heirs, ancestor->id);
+        if (ancestor->used || heir)
+            (void)LIST_PUSH(&join->kin, ancestor->used ? ancestor->id : heir->number);
+    }
+}
+
+/* The heir of an unused piece is the last to be stored whole for lack of it, or else the first. */
+static void note_heir(const struct steps *chain, const struct piece *heir, struct map *heirs)
+{
+    if (heirs->count > HEIRS_MAX)
+        map_clear(heirs);
+    for (size_t i = 0; i + 1 < chain->count; i++) {
+        const struct piece *ancestor = &chain->items[i].piece;
+        struct map_slot *slot = ancestor->used ? NULL : map_add(heirs, ancestor->id);
+        if (slot && (!slot->number || !heir->base_count))
+            slot->number = heir->id;
+    }
+}
+
+static void rebase(struct join *join, const struct piece *old, struct map *heirs)
 {
     struct round *round = join->round;
     struct piece new = *old;
@@ -56,9 +89,9 @@ static void rebase(struct join *join, const struct piece *old)
     if (!bytes || !chunk_load(&round->draft.view, old->chunk, &chunk))
         return;
     sketch_of(bytes, old->length, join_wants_patches(join, chunk.settings), &sketch);
-    join->replaced = old;
+    find_kin(join, heirs);
     join_store(join, chunk.settings, bytes, &sketch, (const uint64_t[]){0, 0}, &new);
-    join->replaced = NULL;
+    note_heir(&join->replaced, &new, heirs);
     books_depend(&round->books, old, -1);
     books_leave_chunk(&round->books, old);
     books_put_piece(&round->books, old, &new);
@@ -80,7 +113,7 @@ bool pass_rebase(struct round *round, struct pass *pass)
             survey(&round->base, &piece, pass);
         } else if (piece.base_count && piece_load(&round->draft.view, piece.id, &piece) &&
                    needs_rebasing(&join, &piece)) {
-            rebase(&join, &piece);
+            rebase(&join, &piece, &pass->heirs);
             pass_spend(pass, piece.length);
             draft_breathe(&round->draft);
         }

@@ -86,6 +86,7 @@ static int run(struct job *job, pass_fn *step, struct pass *pass)
             result = fail(EINTR, "interrupted");
     }
     LIST_FREE(&pass->ids);
+    map_clear(&pass->heirs);
     return result;
 }
 

@@ -35,6 +35,9 @@ struct base_request {
     uint32_t room;
     /* Guesses, or 0: the piece that these bytes replace, and what the file's last piece matched. */
     uint64_t nearby[2];
+    /* Pieces that are known to be related, the closest first. */
+    const uint64_t *kin;
+    size_t kin_count;
 };
 
 struct found_patch {

@@ -149,8 +149,9 @@ static void add_leads(struct candidates *candidates, struct hints *hints)
     uint32_t trusted = trusted_features(candidates, sketch);
     size_t count = find_leads(hints, sketch, trusted, leads);
     uint32_t seen = 0;
+    size_t most = candidates->count + LEADS_READ;
 
-    while (count > 0 && candidates->count < LEADS_READ && lacks_something(candidates)) {
+    while (count > 0 && candidates->count < most && lacks_something(candidates)) {
         struct lead lead = take_lead(leads, &count, seen);
         if ((lead.features & ~seen) == 0) {
             if (candidates_promise(candidates, candidates->missing))
@@ -183,6 +184,8 @@ void candidates_gather(struct candidates *candidates, struct hints *hints)
     uint64_t replaced = request->nearby[0], previous = request->nearby[1];
 
     candidates->count = candidates->bytes_used = candidates->missing = 0;
+    for (size_t i = 0; i < request->kin_count && lacks_something(candidates); i++)
+        add(candidates, request->kin[i], true);
     add_leads(candidates, hints);
     if (lacks_something(candidates))
         add(candidates, replaced, false);

@@ -11,7 +11,7 @@
 
 #define PIECE_KEY ((uint64_t)1 << 63) /* in the chunks' cache, for what a patch has yielded */
 
-static size_t index_of(const struct step *chain, size_t count, uint64_t piece)
+size_t chain_place(const struct step *chain, size_t count, uint64_t piece)
 {
     size_t at = 0;
     while (at < count && chain[at].piece.id != piece)
@@ -39,7 +39,7 @@ static bool measure_depths(struct view *view, struct step *chain, size_t count)
     for (size_t at = 0; at < count; at++) {
         struct step *step = &chain[at];
         for (unsigned i = 0; i < step->piece.base_count; i++) {
-            const struct step *base = &chain[index_of(chain, at, step->piece.bases[i])];
+            const struct step *base = &chain[chain_place(chain, at, step->piece.bases[i])];
             step->depth = (unsigned)max64(step->depth, base->depth + 1);
             if (step->depth > CHAIN_DEPTH_MAX || base->piece.length > PIECE_MAX)
                 return view_damaged(view, "impossible chain of piece", step->piece.id);
@@ -57,7 +57,7 @@ bool chain_gather(struct view *view, uint64_t piece, struct steps *steps)
         for (unsigned i = 0; i < steps->items[at].piece.base_count; i++) {
             uint64_t base = steps->items[at].piece.bases[i];
             size_t count = steps->count - first;
-            if (index_of(steps->items + first, count, base) < count)
+            if (chain_place(steps->items + first, count, base) < count)
                 continue;
             if (count == CHAIN_PIECES_LIMIT)
                 return view_damaged(view, "too long a chain of piece", piece);
@@ -125,7 +125,7 @@ static int make_step(struct chunks *chunks, const struct step *chain, size_t at,
     if (piece->base_count == 0)
         return 0;
     for (unsigned i = 0; i < piece->base_count; i++)
-        bases[i] = making->pieces[index_of(chain, at, piece->bases[i])];
+        bases[i] = making->pieces[chain_place(chain, at, piece->bases[i])];
     if (!(making->pieces[at].bytes = making->yields[at] = malloc(piece->length)))
         return -ENOMEM;
     result = patch_apply(stored, piece->size, bases, piece->base_count, making->yields[at],

@@ -10,7 +10,7 @@
 
 /*
  * A new patch keeps to CHAIN_PIECES_MAX. Any piece of its chain may later be patched anew, but only
- * against literals, so no sound chain is longer than this.
+ * against literals and its own ancestors, so no sound chain is longer than this.
  */
 #define CHAIN_PIECES_LIMIT (CHAIN_PIECES_MAX * (1 + STORE_BASES_MAX))
 
@@ -24,6 +24,9 @@ struct steps LIST_OF(struct step);
 
 /* Appends the piece's chain: each piece that it needs, bases first, and itself last. */
 bool chain_gather(struct view *view, uint64_t piece, struct steps *steps);
+
+/* Where a piece is in a chain, or `count`. */
+size_t chain_place(const struct step *chain, size_t count, uint64_t piece);
 
 /* The number of different chunks in a chain. */
 unsigned chain_chunks(const struct step *chain, size_t count);
