@@ -117,6 +117,18 @@ class Upgrading(Case):
             self.assertEqual(len(os.listdir(root)), 602)
         self.assert_clean(self.rebuilt)
 
+    def test_more_rows_than_are_kept_in_memory_go_in_several_steps(self):
+        expected = self.bwtfs("cat", self.killed, "staged/blocks").stdout
+        craft(
+            self.killed,
+            DISOWN_CATALOG,
+            "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 800) "
+            "INSERT INTO xattrs SELECT 17, CAST('user.' || i AS BLOB), zeroblob(65536) FROM n",
+        )
+        self.upgrade(self.killed)
+        self.assert_clean(self.killed)
+        self.assertEqual(self.bwtfs("cat", self.killed, "staged/blocks").stdout, expected)
+
     def test_a_backup_that_was_copied_over_the_upgraded_store_destroys_nothing(self):
         backup = contents(self.killed)
         self.upgrade(self.killed)

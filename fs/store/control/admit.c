@@ -159,8 +159,10 @@ static int look(struct admit *admit, const struct attempt *attempt)
         spare = spare_room(admit);
     }
     admit->refusing = spare < 0;
-    if (spare < 0)
+    if (spare < 0) {
+        fail_clear(); /* or this would be given the cause of some earlier ENOSPC */
         return index_writable(work->packer->index) < 0 ? -EROFS : -ENOSPC;
+    }
     struct backlog backlog = index_backlog(work->packer->index);
     admit->credit_until = now_ms() + CREDIT_MS;
     admit->credit =
