@@ -139,7 +139,7 @@ static uint8_t weight(const struct shape *shape, uint64_t block, unsigned sum)
 {
     if (block >= shape->data)
         return (block - shape->data) / shape->stripes == sum;
-    return sum == 0 ? 1 : (uint8_t)(block / shape->stripes + 1);
+    return (uint8_t)(sum == 0 ? 1 : block / shape->stripes + 1);
 }
 
 static void add_up(const struct file *file, uint64_t stripe, struct sums *sums)
