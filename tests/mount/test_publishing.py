@@ -194,6 +194,7 @@ class Publishing(mounts.Case, remotes.Case):
         self.assertNotEqual(done.returncode, 0)
         self.assertIn(newest.name.encode(), done.stdout + done.stderr)
         with self.mounted("new"):
+            shutil.rmtree(self.mnt / "lost+found")  # which has the data of the lost state
             (self.mnt / "again").write_bytes(b"3")
         self.assert_holds(DATA | {"again": b"3"}, "far")
 

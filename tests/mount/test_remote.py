@@ -92,6 +92,8 @@ class Remote(mounts.Case, remotes.Case):
         self.assertIn(b"far/segments", self.bwtfs("unmount", "mnt", status=1).stderr)
         self.assertFalse(self.is_mounted())
         self.start_server()
+        self.stop_client()  # which would go on pausing between requests for half a minute
+        self.start_client()
         with self.mounted():
             pass
         self.assert_holds(FIRST | SECOND)

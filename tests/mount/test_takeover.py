@@ -44,7 +44,7 @@ class Takeover(mounts.Case, remotes.Case):
 
     def assert_only_readable(self, store, reason, files):
         self.assertIn(reason, self.bwtfs("mount", store, "mnt", status=1).stderr)
-        self.assert_holds(files, store)
+        self.assert_reads(files, store)
 
     def test_a_store_rebuilt_from_a_stale_listing_hides_nothing_and_says_what_to_do(self):
         self.rebuild_from_a_stale_listing()
@@ -69,7 +69,7 @@ class Takeover(mounts.Case, remotes.Case):
             self.assertGreater(self.info()["foreign_files"], 0)
         self.assert_holds({"small": b"1"} | OTHER, "bucket")
 
-        self.assert_holds(FIRST | LATER, "old")
+        self.assert_reads(FIRST | LATER, "old")
         # As the manual says, a directory with that head alone gives its state.
         shutil.copytree(self.bucket, self.dir / "copy")
         for head in (self.dir / "copy").glob("*.head"):
@@ -81,7 +81,7 @@ class Takeover(mounts.Case, remotes.Case):
         self.rebuild("B", "new")
         self.delete_precious("old")
         self.list_afresh("B")
-        self.assert_holds(FIRST, "new")
+        self.assert_reads(FIRST, "new")
 
         self.list_afresh("A")
         before = self.names("bucket")
@@ -98,7 +98,7 @@ class Takeover(mounts.Case, remotes.Case):
         with self.assertRaises(OSError):
             (self.mnt / "refused").write_bytes(b"")
         self.bwtfs("unmount", "mnt", status=1)
-        self.assert_holds(FIRST | LATER, "old")
+        self.assert_reads(FIRST | LATER, "old")
 
     def test_of_two_rebuilds_that_do_not_see_each_other_the_later_wins(self):
         self.names("B")

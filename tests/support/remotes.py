@@ -79,10 +79,13 @@ class Case(harness.Case):
         self.assertEqual(sorted(found), sorted(expected))
         self.assertEqual([name for name in expected if found[name] != expected[name]], [])
 
-    def assert_holds(self, files, store="store"):
-        """A store, or a segments directory, has just these files and passes fsck."""
+    def assert_reads(self, files, store):
+        """A store, or a segments directory, has just these files."""
         with self.mounted(store, "check", "ro") as point:
             self.assert_same(files_in(point), files)
+
+    def assert_holds(self, files, store="store"):
+        self.assert_reads(files, store)
         self.bwtfs("fsck", store)
 
     def rebuild(self, segments, store):

@@ -130,6 +130,7 @@ int remote_dir_reopen(struct remote_dir *dir)
     dir->reads++;
     if (fd >= 0 && dup3(fd, dir->fd, O_CLOEXEC) < 0)
         result = fail_errno(errno, "cannot open the segments directory again");
+    dir->away = result < 0;
     io_close(&fd);
     return result;
 }
@@ -155,8 +156,11 @@ int remote_dir_update_marker(struct remote_dir *dir)
 
 int remote_list(struct remote_dir *dir, struct remote_listing *listing)
 {
-    int result = list(dir->fd, listing);
+    /* A client may go on listing from its cache while all else fails, and fails slowly. */
+    int result = dir->away ? -EREMOTEIO : list(dir->fd, listing);
 
+    if (result == -EREMOTEIO)
+        *listing = (struct remote_listing){0};
     dir->reads++;
     /* No listing of a store's directory is empty, but that of storage that has gone can be. */
     if (result < 0 || listing->names.count == 0) {

@@ -35,7 +35,8 @@ void remote_streams_close(struct remote_streams *streams, uint64_t time)
     pthread_mutex_unlock(&streams->mutex);
 }
 
-/* One page of the index leads to the next, anywhere in the file, and a seek costs less than an open. */
+/* One page of the index leads to the next, anywhere in the file, and a seek costs less than an
+ * open. */
 static bool is_for_seeking(const struct remote_fetch *fetch)
 {
     return fetch->name.kind == REMOTE_CATALOG;
@@ -171,7 +172,7 @@ static int persist(struct remote_streams *streams, struct remote_fetch *fetch,
     int outage = 0;
 
     note_start(streams);
-    int result = attempt(streams, fetch);
+    int result = streams->dir->away ? -EREMOTEIO : attempt(streams, fetch);
     if (result < 0 && (outage = reopen(streams)) == 0) {
         result = attempt(streams, fetch);
         if (result < 0)
