@@ -192,7 +192,7 @@ static int learn_current(const char *dir, struct daemon_config *current)
 
 /* Not an error, since mount(8) repeats the options of fstab, which may have been edited. */
 static void warn_of_fixed_options(const struct daemon_config *current,
-                                  const struct daemon_config *wanted)
+                                  const struct daemon_config *wanted, bool from_fstab)
 {
     const struct store_options *now = &current->settings;
     const struct store_options *then = &wanted->settings;
@@ -214,6 +214,10 @@ static void warn_of_fixed_options(const struct daemon_config *current,
         {"patches", now->patches != then->patches},
         {"verify", now->verify != then->verify},
         {"parity", now->parity != then->parity},
+        /* The daemon does not tell these, so they cannot be compared. */
+        {"grace", then->grace && !from_fstab},
+        {"segments", then->segments_dir && !from_fstab},
+        {"snapshot", then->snapshot && !from_fstab},
         {"max_read", current->options.max_read != wanted->options.max_read},
         /* The mount table shows allow_root as allow_other. */
         {"allow_other",
@@ -251,7 +255,7 @@ static int remount(const struct args *args, const struct mounting *how)
             how->options.flags;
     result = apply_options(&wanted, args, how->sloppy, &list);
     if (result == 0)
-        warn_of_fixed_options(&current, &wanted);
+        warn_of_fixed_options(&current, &wanted, how->whole_list);
     if (result == 0 && !how->fake)
         result = remount_apply(mount.dir, &wanted.options);
     free(list);
@@ -270,6 +274,8 @@ static int mount_anew(struct daemon_config *config, const char *store, const cha
         return STATUS_OK;
     if (config->places.dir_has_files)
         report("%s is not empty; what it holds is hidden while the store is mounted", dir);
+    if (geteuid() != 0 && config->options.flags & (MOUNT_SUID | MOUNT_DEVICES))
+        report("suid and dev are only for root, and are left out");
     if (debug)
         terminal_priority = LOG_DEBUG;
     /* Both libfuse and the daemon wait for children, which an inherited SIG_IGN would prevent. */

@@ -276,6 +276,13 @@ class Users(System):
             self.as_nobody(self.program, "unmount", "mnt")
             self.assertFalse(self.is_mounted())
 
+    def test_a_user_gets_access_times_and_is_told_that_suid_is_left_out(self):
+        done = self.as_nobody(self.program, "mount", "store", "mnt", "-o", "strictatime,suid")
+        self.assertIn(b"only for root", done.stderr)
+        script = "cd mnt; echo text > file; touch -ad @5 file; cat file >&2; stat -c %X file"
+        self.assertGreater(int(self.as_nobody("sh", "-ec", script).stdout), 5)
+        self.as_nobody("umount", "mnt")
+
     def test_root_unmounts_a_mount_that_it_may_not_enter(self):
         self.as_nobody(self.program, "mount", "store", "mnt")
         self.as_nobody("sh", "-c", "echo kept > mnt/file")
