@@ -13,7 +13,7 @@
 
 static const struct command *const commands[] = {
     &cmd_mount,     &cmd_unmount, &cmd_info,    &cmd_sync,    &cmd_set,      &cmd_snapshot,
-    &cmd_fsck,    &cmd_compact, &cmd_ls,      &cmd_du,       &cmd_cat,
+    &cmd_scrub,     &cmd_fsck,    &cmd_compact, &cmd_ls,      &cmd_du,       &cmd_cat,
     &cmd_inspect,   &cmd_import,  &cmd_extract, &cmd_analyze, &cmd_compress, &cmd_decompress,
     &cmd_transform, &cmd_explain, NULL,
 };

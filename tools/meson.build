@@ -31,6 +31,7 @@ tools_sources = files(
   'commands/inspect.c',
   'commands/ls.c',
   'commands/mount.c',
+  'commands/scrub.c',
   'commands/set.c',
   'commands/snapshot.c',
   'commands/snapshot_diff.c',

@@ -70,6 +70,11 @@ static int answer_compact(struct call *call)
     return jobs_compact(call->request, &call->message.job);
 }
 
+static int answer_scrub(struct call *call)
+{
+    return jobs_scrub(call->request, &call->message.job);
+}
+
 static int answer_progress(struct call *call)
 {
     jobs_tell_progress(&call->message.progress);
@@ -137,6 +142,7 @@ static const struct answer {
     {PROTOCOL_PACK, MOUNT_OWNER, false, answer_pack},
     {PROTOCOL_PUBLISH, MOUNT_OWNER, false, answer_publish},
     {PROTOCOL_COMPACT, MOUNT_OWNER, true, answer_compact},
+    {PROTOCOL_SCRUB, MOUNT_OWNER, false, answer_scrub},
     {PROTOCOL_PROGRESS, MOUNT_OWNER, false, answer_progress},
     {PROTOCOL_SNAPSHOT_CREATE, MOUNT_OWNER, true, answer_snapshot_create},
     {PROTOCOL_SNAPSHOT_LIST, MOUNT_OWNER, false, answer_snapshot_list},

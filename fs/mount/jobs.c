@@ -86,3 +86,34 @@ int jobs_compact(fuse_req_t request, struct protocol_job *asked)
     strike_off(&job);
     return result;
 }
+
+/* If its priorities cannot be lowered, the scrub is still worth running. */
+static void *scrub_gently(void *argument)
+{
+    struct job *job = argument;
+    struct protocol_job *asked = job->asked;
+
+    (void)!nice(SCRUB_NICENESS);
+    (void)syscall(SYS_ioprio_set, IO_PRIORITY_OF_THREAD, 0, IO_PRIORITY_IDLE);
+    protocol_set_outcome(&asked->outcome,
+                         store_scrub(store_of(job->request), note_progress, job, &asked->found));
+    return NULL;
+}
+
+/* On a thread of its own, since only root could raise a thread's priority again. */
+int jobs_scrub(fuse_req_t request, struct protocol_job *asked)
+{
+    struct job job = {.request = request, .asked = asked};
+    pthread_t thread;
+
+    enlist(&job);
+
+    int result = start_thread(&thread, "scrub", scrub_gently, &job);
+
+    if (result == 0) {
+        pthread_join(thread, NULL);
+        result = protocol_take_outcome(&asked->outcome);
+    }
+    strike_off(&job);
+    return result;
+}

@@ -1,0 +1,80 @@
+"""scrub, and the systemd units that run it."""
+
+import json
+import signal
+import time
+from pathlib import Path
+
+import harness
+from harness import sample_noise, snapshot
+from offline import CHUNK, Case
+
+NOISE = sample_noise(4 * CHUNK)
+PACKAGING = Path(__file__).resolve().parents[2] / "packaging"
+
+
+class Scrub(Case):
+    def damaged_store(self, *options):
+        self.make_store({"noise": NOISE}, *options)
+        self.damage(NOISE[100:132])
+
+    def test_a_sound_store_is_clean_and_info_tells_when(self):
+        self.make_store({"noise": NOISE})
+        self.assertIsNone(self.json("info", "store")["last_scrub"])
+        began = int(time.time()) - 1
+        found = self.json("scrub", "store")
+        self.assertEqual(found["status"], "clean")
+        self.assertGreater(found["checked_bytes"], len(NOISE))
+        self.assertTrue(began <= self.json("info", "store")["last_scrub"] <= time.time())
+
+    def test_damage_is_healed_once_and_for_all(self):
+        self.damaged_store()
+        self.assertEqual(self.bwtfs("cat", "store", "noise").stdout, NOISE)
+        found = self.json("scrub", "store", status=1)
+        self.assertEqual((found["status"], found["healed_files"]), ("healed", 1))
+        self.assertIn("clean", self.lines("scrub", "store")[0])
+        self.bwtfs("fsck", "store")
+
+    def test_a_live_mount_heals_too(self):
+        self.damaged_store()
+        with self.mounted() as mnt:
+            self.assertIn(b"Healed 1 file", self.bwtfs("scrub", "mnt", status=1).stdout)
+            self.bwtfs("scrub", "store")
+            self.assertEqual((mnt / "noise").read_bytes(), NOISE)
+            self.assertIsNotNone(self.json("info", "mnt")["last_scrub"])
+
+    def test_a_read_only_mount_reports_and_changes_nothing(self):
+        self.damaged_store()
+        before = snapshot(self.dir / "store")
+        with self.mounted(options="ro") as mnt:
+            self.assertEqual((mnt / "noise").read_bytes(), NOISE)
+            self.assertEqual(self.json("info", "mnt")["mount"]["healed_files"], 1)
+            found = self.json("scrub", "mnt", status=4)
+            self.assertEqual((found["healable_files"], found["lost_chunks"]), (1, 0))
+        self.assertEqual(snapshot(self.dir / "store"), before)
+
+    def test_damage_beyond_the_parity_stays_reported(self):
+        self.damaged_store("-o", "parity=0")
+        self.assertEqual(self.json("scrub", "store", status=4)["lost_chunks"], 1)
+        self.assertIn(b"bwtfs fsck", self.bwtfs("scrub", "store", status=4).stdout)
+
+    def test_it_has_the_exit_codes_of_fsck_when_it_cannot_run(self):
+        self.assertIn("No such file", self.complaint("scrub", "gone", status=8))
+        self.assertIn("missing operand", self.complaint("scrub", status=16))
+        self.assertEqual(list(self.dir.iterdir()), [])
+
+
+class Units(Case):
+    def test_the_service_scrubs_its_instance_and_fails_only_on_damage_that_is_left(self):
+        text = (PACKAGING / "bwtfs-scrub@.service.in").read_text()
+        unit = dict(line.split("=", 1) for line in text.splitlines() if line[:1].isalpha())
+        command = unit["ExecStart"].replace(":@bindir@/bwtfs", harness.BWTFS).replace("%f", "store")
+        for parity, succeeds in (("1", True), ("0", False)):
+            self.run_program("rm", "-rf", "store")
+            self.make_store({"noise": NOISE}, "-o", f"parity={parity}")
+            self.damage(NOISE[100:132])
+            status = self.run_program(*command.split(), status=None).returncode
+            self.assertEqual(str(status) in unit["SuccessExitStatus"].split(), succeeds)
+
+
+harness.main()
