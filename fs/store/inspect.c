@@ -13,6 +13,8 @@ static struct store_extent shown(struct view *view, uint64_t base, const struct 
     struct piece piece;
     if (extent_is_logged(extent) || !piece_load(view, extent->source, &piece))
         return out;
+    if (piece.used > piece.length) /* duplicates split its cost */
+        out.stored_size = (out.stored_size * piece.length + piece.used / 2) / piece.used;
     out.chunk = piece.chunk;
     out.piece = piece.id;
     out.piece_offset = (uint32_t)extent->start;
