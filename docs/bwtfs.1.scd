@@ -477,12 +477,24 @@ side by side.
 *grace=*_TIME_
 	How long a file that the store no longer needs stays in the segments
 	directory, so that readers on other machines can finish with it. _TIME_ is
-	written as 90s, 15m, 12h or 2d.
+	written as 90s, 15m, 12h or 2d (default 1h).
 
 # MOUNT OPTIONS
 
 *ro*
-	Change nothing in the store. Works on read-only media.
+	Change nothing in the store. Works on read-only media. _STORE_ may then also
+	be a segments directory, which is shown as it was last published.
+
+*snapshot=*_NAME_
+	Show that snapshot in place of the present files. The mount is read-only.
+
+*relatime*
+	Let reading move access times, as other filesystems do. With *strictatime*,
+	every read does. The default is *noatime*.
+
+*check_opens*
+	Refuse to open a file for writing if *chattr*(1) or a snapshot protects it.
+	Otherwise the open succeeds and the write fails.
 
 *allow_other*
 	Let other users in, as the files' permissions allow.

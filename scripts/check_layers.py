@@ -17,9 +17,6 @@ STORE_LAYERS = "base disk log segment index piece tree pack control format1 chec
 # Lowest first. A file belongs to the longest of these that its path starts with.
 LAYERS = ["codec", *(f"{STORE}/{name}" for name in STORE_LAYERS), STORE, "fs/mount", "tools"]
 
-# Folders that are still being moved into their layers.
-UNCHECKED = [STORE]
-
 # Includes that close a cycle and have yet to be untangled. Take from this list; never add to it.
 TANGLED = {
     ("codec/coders/run_list.c", "codec/coders/loops.h"),
@@ -73,8 +70,6 @@ def findings(top: Path) -> Iterator[str]:
         yield f"{top}: there is no C code to check"
     for file in files:
         path = PurePosixPath(file.relative_to(top))
-        if any(path.is_relative_to(folder) for folder in UNCHECKED):
-            continue
         layer = layer_of(path)
         if layer is None:
             yield f"{path}: its folder is in no layer"

@@ -42,6 +42,11 @@ def acl(user):
     return struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)
 
 
+def shuffled(text, seed):
+    """Text that compresses as well as `text`, but is no duplicate or version of it."""
+    return text.translate(bytes((byte + seed) % 256 for byte in range(256)))
+
+
 def write_sparse(path, size, pieces):
     with open(path, "wb") as file:
         for offset, data in pieces.items():

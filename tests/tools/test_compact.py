@@ -2,7 +2,7 @@
 
 import harness
 from harness import sample_noise, sample_text, snapshot, write_tree
-from offline import CHUNK, KIB, MIB, Case
+from offline import CHUNK, KIB, MIB, Case, shuffled
 
 
 class Compact(Case):
@@ -50,7 +50,7 @@ class Compact(Case):
 
     def test_ctrl_c_stops_it_and_loses_nothing(self):
         text = sample_text(MIB)
-        source = self.make_store({f"{i}": b"%d" % i + text for i in range(8)}, "--level=fast")
+        source = self.make_store({f"{i}": shuffled(text, i) for i in range(8)}, "--level=fast")
         screen = self.interrupt_at_progress("compact", "store", "--level=max")
         self.assertIn("so far is kept", screen)
         self.assertIn("fast", self.levels())

@@ -5,7 +5,7 @@ import re
 
 import harness
 from harness import sample_noise, sample_text, snapshot, write_tree
-from offline import CHUNK, MIB, NOBODY, Case, acl
+from offline import CHUNK, MIB, NOBODY, Case, acl, shuffled
 
 
 def contents(root):
@@ -86,17 +86,23 @@ class Extract(Case):
         self.assertEqual(theirs["xattrs"], {"user.note": b"kept"})
         self.assertEqual((plain["mode"], plain["xattrs"]), (0o100555, {}))
 
-    def test_each_chunk_is_decoded_once_though_files_share_it_across_the_cache(self):
-        # Taken file by file, "z" would need 32 chunks that "a" has since pushed out of the cache.
+    def test_each_chunk_is_decoded_once_though_copies_and_patches_need_it_across_the_cache(self):
+        # Taken file by file, or by their own chunks, "copy" and "new" would need chunks that "old"
+        # has since pushed out of the cache.
         with self.mounted(store="probe") as mnt:
             count = self.json("info", mnt)["mount"]["cache_size"] // MIB + 16
-        blocks = [b"%08d" % i * (MIB // 8) for i in range(count)]
-        write_tree(self.dir / "src", {"a": b"".join(blocks), "z": b"".join(blocks[:32])})
+        blocks = [b"%08d" % i * (CHUNK // 8) for i in range(count * MIB // CHUNK)]
+        old = sample_noise(20_000) + b"".join(blocks)
+        source = write_tree(self.dir / "src", {"a/old": old, "z/copy": old[: 32 * MIB]})
         self.bwtfs("import", "store", "src", "--level=fast")
+        write_tree(source, {"z/new": b"edited" + old[6:MIB]})
+        self.bwtfs("import", "store", "src", "--level=fast", "--mirror")
+        info = self.json("info", "store")
+        self.assertGreater(info["patched_pieces"], 0)
+        self.assertGreaterEqual(info["chunks"], count)
         summary = self.lines("extract", "store", "out")[0]
         self.run_program("diff", "-r", "src", "out")
-        self.assertEqual(self.json("info", "store")["chunks"], count)
-        self.assertEqual(int(re.search(r"decoding (\d+) chunks", summary)[1]), count)
+        self.assertEqual(int(re.search(r"decoding (\d+) chunks", summary)[1]), info["chunks"])
 
     def test_a_full_disk_stops_it_and_leaves_only_whole_files(self):
         files = {f"{i}": sample_noise(6 * CHUNK, i) for i in range(6)}
@@ -107,7 +113,7 @@ class Extract(Case):
 
     def test_ctrl_c_leaves_only_whole_files(self):
         text = sample_text(MIB)
-        files = {f"{i}": b"%d" % i + text for i in range(4)}
+        files = {f"{i}": shuffled(text, i) for i in range(4)}
         self.make_store(files, "--level=max")
         self.assertIn("interrupted", self.interrupt_at_progress("extract", "store", "out"))
         self.assertTrue(contents(self.dir / "out").items() < files.items())

@@ -4,7 +4,7 @@ import os
 
 import harness
 from harness import sample_noise, sample_text, snapshot, write_tree
-from offline import CHUNK, MIB, Case, acl, write_sparse
+from offline import CHUNK, MIB, Case, acl, shuffled, write_sparse
 
 
 class Import(Case):
@@ -137,7 +137,7 @@ class Import(Case):
 
     def test_shows_progress_and_resumes_after_ctrl_c(self):
         text = sample_text(MIB)
-        source = write_tree(self.dir / "src", {f"{i}": b"%d" % i + text for i in range(8)})
+        source = write_tree(self.dir / "src", {f"{i}": shuffled(text, i) for i in range(8)})
         command = ["import", "store", "src", "-o", "level=fast,backlog_size=1M"]
         self.assertIn("interrupted", self.interrupt_at_progress(*command))
         self.assertTrue(self.json("info", "store")["clean"])
@@ -146,7 +146,7 @@ class Import(Case):
 
     def test_ctrl_c_is_answered_while_the_packer_works(self):
         text = sample_text(MIB)
-        write_tree(self.dir / "src", {f"{i}": b"%d" % i + text for i in range(16)})
+        write_tree(self.dir / "src", {f"{i}": shuffled(text, i) for i in range(16)})
         command = ["import", "store", "src", "--level=max", "--threads=1"]
         self.assertIn("Ctrl-C again", self.interrupt_at_progress(*command, after=rb" [1-9]\d*%"))
         self.assertEqual(self.json("info", "store")["backlog_bytes"], 0)

@@ -71,6 +71,8 @@ class Info(Case):
                     write_tree(mnt, {f"{i}": sample_noise(MIB, i + 1)})
             self.assertIn(b"held by 1 snapshot", self.bwtfs("info", "mnt").stdout)
         self.assertIn(b"held by 1 snapshot", self.bwtfs("info", "disk/store").stdout)
+        self.run_program("dd", "if=/dev/zero", "of=disk/filler", status=1)
+        self.assertTrue(self.json("info", "disk/store")["disk_full"])
         self.bwtfs("snapshot", "delete", "disk/store", "holder")
         self.assertFalse(self.json("info", "disk/store")["disk_full"])
 

@@ -36,6 +36,18 @@ class Layers(harness.Case):
         for low, high in [("codec/a.c", "fs/store/base/list.h"), ("fs/mount/a.c", "tools/cli/b.h")]:
             self.assertIn(f"{low}: includes {high}, which is in a higher", self.findings({low: high}))
 
+    def test_the_layers_of_the_store_have_an_order_too(self):
+        self.findings({"fs/store/open.c": "fs/store/tree/a.h", "fs/store/tree/a.h": "fs/store/log/b.h"}, 0)
+        for high in ("fs/store/tree/a.h", "fs/store/store.h"):
+            self.assertIn("in a higher layer", self.findings({"fs/store/log/b.c": high}))
+        self.assertIn("in no layer", self.findings({"fs/store/new/a.c": "codec/stage.h"}))
+
+    def test_only_the_top_of_the_store_knows_struct_store(self):
+        code = {"fs/store/a.c": b"struct store *s;", "fs/store/log/b.c": b"struct store_node n;"}
+        self.check(write_tree(self.dir, code), 0)
+        write_tree(self.dir, {"fs/store/log/c.c": b"struct store *s;"})
+        self.assertIn("fs/store/log/c.c: only the top", self.check(self.dir, 1))
+
     def test_an_include_cannot_hide_where_it_points(self):
         for target in ("b.h", "codec/../tools/b.h"):
             self.assertIn("not a path into a layer", self.findings({"codec/a.c": target}))

@@ -179,6 +179,29 @@ class Inspect(Case):
         self.assertCountEqual([user["path"][1:] for user in found["files"]], files)
         self.assertIn("no chunk 999", self.complaint("inspect", "store", "--chunk", "999"))
 
+    def test_a_file_shows_its_patches_and_their_bases(self):
+        noise = sample_noise(20 * KIB)
+        self.make_store({"old": noise})
+        self.make_store({"new": noise[:999] + b"an edit" + noise[999:]})
+        old, new = (self.json("inspect", "store", name) for name in ("old", "new"))
+        self.assertEqual((old["patches"], old["extents"][0]["patched"]), ([], False))
+        (patch,), (extent,) = new["patches"], new["extents"]
+        self.assertEqual((extent["patched"], extent["piece"]), (True, patch["piece"]))
+        self.assertEqual((patch["length"], patch["depth"]), (20 * KIB + 7, 1))
+        self.assertLess(patch["patch_bytes"], 100)
+        base = old["extents"][0]
+        self.assertEqual([(b["piece"], b["chunk"]) for b in patch["bases"]], [(base["piece"], base["chunk"])])
+        self.assertIn(f"{base['piece']} in chunk {base['chunk']}", "".join(self.lines("inspect", "store", "new")))
+
+    def test_says_why_a_chunk_is_raw(self):
+        for content, reason in [(sample_noise(CHUNK), "random"), (b"tiny", "short"), (sample_text(CHUNK), None)]:
+            self.run_program("rm", "-rf", "store")
+            self.make_store({"file": content})
+            (chunk,) = self.json("inspect", "store", "file")["chunks"]
+            self.assertEqual(chunk["raw_reason"], reason)
+            text = self.bwtfs("inspect", "store", "--chunk", str(chunk["id"])).stdout
+            self.assertEqual(b"Why raw:" in text, reason is not None)
+
     def test_a_damaged_chunk_is_named_with_its_files(self):
         noise = sample_noise(CHUNK)
         self.make_store({"noise": noise}, "-o", "parity=0")

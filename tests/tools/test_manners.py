@@ -2,11 +2,13 @@
 
 import os
 import signal
+from pathlib import Path
 
 import harness
 from harness import sample_text, write_tree
 from offline import KIB, MIB, Case
 
+SAMPLES = Path(__file__).resolve().parents[1] / "format/samples"
 READERS = [["info"], ["ls"], ["du"], ["inspect"], ["cat", "dir/file"]]
 
 
@@ -61,6 +63,20 @@ class Manners(Case):
             self.assertRegex(self.complaint(command, "gone", *rest), "gone.*No such file")
         self.assertEqual(os.listdir(self.dir), ["plain"])
         self.assertEqual(os.listdir(self.dir / "plain"), ["dir"])
+
+    def test_a_command_that_upgrades_a_store_says_so_and_no_other_does_it(self):
+        write_tree(self.dir / "src", {"new": b"x"})
+        writers = [["import", "killed", "src"], ["compact", "killed"], ["sync", "killed"],
+                   ["scrub", "killed"], ["snapshot", "create", "killed"],
+                   ["set", "--store", "killed", "/new", "level=max"]]
+        for args in writers:
+            self.run_program("rm", "-rf", "killed")
+            self.run_program("tar", "-xf", SAMPLES / "1.tar.xz", "killed")
+            for reader in (["ls"], ["snapshot", "list"], ["snapshot", "prune", "-n", "--keep-last=1"]):
+                self.assertEqual(self.bwtfs(*reader, "killed").stderr, b"")
+            self.bwtfs("import", "--dry-run", "killed", "src")
+            self.assertEqual(self.json("info", "killed")["format"], 1)
+            self.assertIn(b"upgrading", self.bwtfs(*args, status=None).stderr, args)
 
     def test_output_that_cannot_be_written_is_a_failure(self):
         self.make_store({"dir/file": b"x"})

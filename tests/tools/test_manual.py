@@ -97,18 +97,19 @@ class Json(Case):
 
     def test_the_fields_of_the_offline_commands_are_those_documented(self):
         self.require_root()
-        source = write_tree(self.dir / "src", {"text": sample_text(CHUNK)})
+        noise = sample_noise(CHUNK // 4)
+        source = write_tree(self.dir / "src", {"text": sample_text(CHUNK), "edited": noise})
         (source / "link").symlink_to("text")
         os.mknod(source / "device", stat.S_IFCHR, os.makedev(1, 3))
         self.make_store({}, "--snapshot=one")
-        write_tree(source, {"text": sample_text(CHUNK) + b"and more " * 200})
+        write_tree(source, {"edited": b"x" + noise})
         self.make_store({}, "--mirror")
         chunk = str(self.json("inspect", "store", "text")["chunks"][0]["id"])
         commands = {
             "ls": ["ls", "store"],
             "du": ["du", "store"],
             "inspect STORE": ["inspect", "store"],
-            "inspect STORE PATH": ["inspect", "store", "text"],
+            "inspect STORE PATH": ["inspect", "store", "edited"],
             "inspect STORE --chunk ID": ["inspect", "store", "--chunk", chunk],
             "analyze": ["analyze", "src"],
             "set": ["set", "--store", "store", "text"],
@@ -158,7 +159,7 @@ class Completion(Documented):
             choices = re.search("one of (.*)", self.complaint(*line.split(), "?", status=2))[1]
             self.assertEqual(self.complete(f"{line} "), choices.split(", "))
         self.assertEqual(self.complete("compress --level=m"), ["max"])
-        self.assertEqual(self.complete("mount -o ro,ch"), ["ro,chunk_size="])
+        self.assertEqual(self.complete("mount -o ro,chu"), ["ro,chunk_size="])
         self.assertEqual(self.complete("mount -o threads=2,lev"), ["2,level="])
         self.assertEqual(self.complete("import --options=level=f"), ["fast"])
         self.assertEqual(self.complete("set mnt/file pa"), ["patches="])

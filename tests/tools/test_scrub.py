@@ -1,13 +1,12 @@
 """scrub, and the systemd units that run it."""
 
-import json
-import signal
+import os
 import time
 from pathlib import Path
 
 import harness
 from harness import sample_noise, snapshot
-from offline import CHUNK, Case
+from offline import CHUNK, MIB, Case
 
 NOISE = sample_noise(4 * CHUNK)
 PACKAGING = Path(__file__).resolve().parents[2] / "packaging"
@@ -57,6 +56,25 @@ class Scrub(Case):
         self.damaged_store("-o", "parity=0")
         self.assertEqual(self.json("scrub", "store", status=4)["lost_chunks"], 1)
         self.assertIn(b"bwtfs fsck", self.bwtfs("scrub", "store", status=4).stdout)
+
+    def test_after_an_interruption_it_goes_on_where_it_stopped(self):
+        self.small_disk("store", "32m")  # which gets small segments, and so several of them
+        noise = sample_noise(8 * MIB)
+        self.make_store({"noise": noise})
+        self.damage(noise[100:132])
+
+        # Its warning about the first segment meets a broken pipe, which stops it as Ctrl-C does.
+        reader, writer = os.pipe()
+        os.close(reader)
+        self.addCleanup(os.close, writer)
+        part = self.json("scrub", "store", stderr=writer, status=32 + 1)
+        self.assertEqual((part["status"], part["interrupted"]), ("incomplete", True))
+        self.assertLess(part["checked_bytes"], len(noise))
+        self.assertIsNone(self.json("info", "store")["last_scrub"])
+        whole = self.json("scrub", "store", status=1)
+        self.assertEqual((whole["resumed"], whole["healed_files"]), (True, 1))
+        self.assertGreater(whole["checked_bytes"], len(noise))
+        self.assertFalse(self.json("scrub", "store")["resumed"])
 
     def test_it_has_the_exit_codes_of_fsck_when_it_cannot_run(self):
         self.assertIn("No such file", self.complaint("scrub", "gone", status=8))

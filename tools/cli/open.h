@@ -22,7 +22,7 @@ int open_store(const char *path, const struct store_options *options, struct sto
 void open_default_options(struct store_options *options);
 
 /* The row of a command's options that open_for_reading heeds, and a line for its help. */
-#define SNAPSHOT_OPTION                                                                            \
+#define READ_SNAPSHOT_OPTION                                                                       \
     {                                                                                              \
         "snapshot", 0, "NAME", "read this snapshot, not the tree as it is now"                     \
     }

@@ -17,7 +17,7 @@
     "  backlog_size=SIZE  data not yet packed at which writers wait\n"                             \
     "  threads=N          threads that pack (default: one for each core)\n"                        \
     "  segments=DIR       where sealed segments go (default: inside the store)\n"                  \
-    "  grace=TIME         how long spent files stay in that DIR, for its readers"
+    "  grace=TIME         how long readers of DIR find replaced files (default 1h)"
 
 /*
  * Cuts the next item out of a comma-separated list, in place, and advances `*list`; NULL at the

@@ -173,7 +173,7 @@ const struct command cmd_cat = {
         (const struct command_option[]){
             {"offset", 0, "SIZE", "start this far into each file"},
             {"length", 0, "SIZE", "write at most this much of each file"},
-            SNAPSHOT_OPTION,
+            READ_SNAPSHOT_OPTION,
             {0},
         },
     .min_operands = 2,

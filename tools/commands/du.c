@@ -209,7 +209,7 @@ const struct command cmd_du = {
             {"reverse", 'r', NULL, "reverse the order"},
             {"bytes", 'b', NULL, "show sizes in bytes"},
             {"human-readable", 'h', NULL, "show sizes in KiB, MiB and so on (default)"},
-            SNAPSHOT_OPTION,
+            READ_SNAPSHOT_OPTION,
             JSON_OPTION,
             {0},
         },

@@ -112,7 +112,7 @@ const struct command cmd_extract = {
             {"keep-damaged", 0, NULL, "restore damaged files too, with zeros for what is lost"},
             {"no-owners", 0, NULL, "do not restore owners, nor setuid and setgid on files"},
             {"no-xattrs", 0, NULL, "do not restore extended attributes and ACLs"},
-            SNAPSHOT_OPTION,
+            READ_SNAPSHOT_OPTION,
             {0},
         },
     .min_operands = 2,

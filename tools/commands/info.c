@@ -12,12 +12,15 @@
 #include <stdio.h>
 
 #define LABEL "%-14s"
+#define LITTLE_ROOM ((uint64_t)4 << 20)
+#define LITTLE_ROOM_PARTS 20 /* of the store and the free space together */
 
 struct facts {
     const struct mount_entry *mount;
     bool mounted;
     pid_t pid;
     struct store_info info;
+    struct statvfs space; /* zeros if it is unknown */
     char uuid[sizeof "00000000-0000-0000-0000-000000000000"];
     char recipe[BWC_RECIPE_TEXT_MAX]; /* empty for a level */
 };
@@ -138,14 +141,23 @@ static void print_activity(const struct facts *facts)
                format_size(info->remote_written_bytes).text);
 }
 
-static void print_warnings(const struct store_info *info)
+/* A writer that was refused has usually taken back what did not fit, and so left a little room. */
+static void print_warnings(const struct facts *facts)
 {
+    const struct store_info *info = &facts->info;
+    const struct statvfs *space = &facts->space;
+    uint64_t room = space->f_bavail * space->f_frsize;
+    bool nearly_full =
+        room > 0 && (room < LITTLE_ROOM || space->f_bavail < space->f_blocks / LITTLE_ROOM_PARTS);
+
     if (info->foreign_files)
         output("\nThe segments directory has %s that this store did not write, and leaves alone.\n",
                format_items(info->foreign_files, "file", "files").text);
     if (info->disk_full)
         output("\nThe disk is full.\n");
-    if (info->disk_full && info->snapshots)
+    else if (nearly_full)
+        output("\nThe disk is nearly full: it has room for %s more.\n", format_size(room).text);
+    if ((info->disk_full || nearly_full) && info->snapshots)
         output("Space is held by %s: deleting a file frees nothing while a snapshot has it.\n"
                "'bwtfs snapshot list' shows what deleting each snapshot would free.\n",
                format_items(info->snapshots, "snapshot", "snapshots").text);
@@ -188,7 +200,7 @@ static void print_text(const struct facts *facts)
     output("\n");
     if (facts->mounted)
         print_activity(facts);
-    print_warnings(info);
+    print_warnings(facts);
 }
 
 static int run(const struct args *args)
@@ -208,6 +220,9 @@ static int run(const struct args *args)
     int status = result < 0 ? report_failure(path, result) : STATUS_OK;
 
     if (result == 0) {
+        if (target.store ? store_statfs(target.store, &facts.space)
+                         : statvfs(target.mount.dir, &facts.space))
+            facts.space = (struct statvfs){0};
         spell_out(&facts);
         if (args_flag(args, "json"))
             print_json(&facts);

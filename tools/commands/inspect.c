@@ -43,7 +43,7 @@ const struct command cmd_inspect = {
         (const struct command_option[]){
             {"chunk", 0, "ID",
              "show a chunk's header, the size after each stage,\nand the files that share it"},
-            SNAPSHOT_OPTION,
+            READ_SNAPSHOT_OPTION,
             JSON_OPTION,
             {0},
         },

@@ -203,7 +203,7 @@ const struct command cmd_ls = {
             {"all", 'a', NULL, "list names that start with a dot (always done)"},
             {"human-readable", 'h', NULL, "show sizes in KiB, MiB and so on"},
             {"sort", 0, "KEY", "name (default), size, time, or none for packing order"},
-            SNAPSHOT_OPTION,
+            READ_SNAPSHOT_OPTION,
             JSON_OPTION,
             {0},
         },

@@ -54,7 +54,7 @@ static void print_text(const char *path, const struct store_scrub *found, int st
     output_name(path);
     output(": %s; read %s in %s%s\n", name_status(status), format_size(found->bytes_checked).text,
            files(found->files_checked).text,
-           found->resumed ? ", going on where the last scrub stopped" : "");
+           found->resumed ? ", with the part before an interruption" : "");
     if (found->healed)
         output("Healed %s. Nothing in that was lost, but the disk may be failing.\n",
                files(found->healed).text);

@@ -24,7 +24,7 @@ void job_fail(struct import_job *job, const char *shown, int result)
     job->failed = true;
     if (result == -EINTR || job->stopped)
         return;
-    report_failure(shown, result);
+    report_failure(shown, result == -ENOSPC ? fail(ENOSPC, "the store's disk is full") : result);
     if (takes_no_more(result)) {
         report("stopped, since the store takes no more");
         job->stopped = true;

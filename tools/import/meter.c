@@ -33,7 +33,11 @@ static void show_progress(const struct meter *meter)
     if (meter->total && (!store || store_info(store, &info) == 0)) {
         uint64_t done = meter->mover->done;
 
-        progress_update(done - MIN(done, info.backlog_bytes), meter->total);
+        /* The backlog falls only after a whole round, so within one the chunks are counted. */
+        uint64_t in_chunks = info.chunks_encoded * info.chunk_size + info.duplicate_bytes;
+
+        progress_update(MAX(done - MIN(done, info.backlog_bytes), MIN(done, in_chunks)),
+                        meter->total);
     }
 }
 
