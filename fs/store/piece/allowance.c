@@ -2,7 +2,7 @@
 #include "fs/store/piece/allowance.h"
 
 #include "fs/store/base/util.h"
-#include "fs/store/piece/bases.h"
+#include "fs/store/piece/base_request.h"
 
 #define MEASURE_WORK 6 /* for each byte */
 #define MATCH_WORK 16

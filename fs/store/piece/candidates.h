@@ -3,7 +3,7 @@
 #define STORE_PIECE_CANDIDATES_H
 
 #include "fs/store/piece/allowance.h"
-#include "fs/store/piece/bases.h"
+#include "fs/store/piece/base_request.h"
 #include "fs/store/piece/overlap.h"
 
 #define CANDIDATES_MAX 32

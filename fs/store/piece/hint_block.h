@@ -7,6 +7,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Only the newest pieces are kept for a hash, so one that very many share costs no more. */
+#define HINTS_PER_KEY 4
+
 #define HINT_BLOCK_SIZE 2048
 #define HINT_BLOCK_MOST 1024 /* hints in a block */
 #define HINT_PIECE_END ((uint64_t)1 << 56)

@@ -5,7 +5,6 @@
 #include "fs/store/base/map.h"
 #include "fs/store/piece/hint_file.h"
 #include "fs/store/piece/hint_table.h"
-#include "fs/store/piece/hints.h"
 
 /* The newest distinct pieces of those offered, newest first. */
 struct newest {

@@ -2,7 +2,6 @@
 #include "fs/store/piece/hint_table.h"
 
 #include "fs/store/base/util.h"
-#include "fs/store/piece/hints.h"
 
 #include <errno.h>
 #include <stdlib.h>

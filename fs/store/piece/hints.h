@@ -6,9 +6,7 @@
 #define STORE_PIECE_HINTS_H
 
 #include "fs/store/piece/cut.h"
-
-/* Only the newest pieces are kept for a hash, so one that very many share costs no more. */
-#define HINTS_PER_KEY 4
+#include "fs/store/piece/hint_block.h"
 
 /* For `dir`: there are no files, nothing may be saved, and memory is not bounded. */
 #define HINTS_IN_MEMORY (-1)
