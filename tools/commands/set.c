@@ -203,7 +203,7 @@ static int visit_all(struct set *set, const struct args *args)
     int status = STATUS_OK;
 
     for (const struct walk_item *item; (item = walk_next(walk));) {
-        struct store_details details;
+        struct store_details details = {0};
         struct done done = {0};
         int result = 0;
 
