@@ -47,11 +47,11 @@ static uint32_t guess_type(struct nodes *nodes, uint64_t ino, uint32_t named_as)
         return S_IFDIR;
     if (ino == 0 || ino >= nodes->check->first_new_ino)
         return 0;
+    if (named_as) /* its own rows have said nothing, and the cursor of names is in use */
+        return S_ISDIR(named_as) || S_ISREG(named_as) || S_ISLNK(named_as) ? named_as : 0;
     if (rows_first(nodes, TABLE_NAMES, ino))
         return S_IFDIR;
-    if (contents_scan(nodes, ino, 0, false).end > 0)
-        return S_IFREG;
-    return S_ISDIR(named_as) || S_ISREG(named_as) || S_ISLNK(named_as) ? named_as : 0;
+    return contents_scan(nodes, ino, 0, false).end > 0 ? S_IFREG : 0;
 }
 
 static bool is_in_doubt(const struct nodes *nodes, uint64_t ino)

@@ -45,9 +45,10 @@ struct state {
 struct known_segment {
     struct segment row;
     uint64_t live;
-    bool listed;  /* it has a row */
-    bool needed;  /* that, or a chunk's row leads to it */
-    bool damaged; /* a repair copies what it can from it, and keeps it as evidence */
+    bool listed;   /* it has a row */
+    bool needed;   /* that, or a chunk's row leads to it */
+    bool has_more; /* its row counts chunks that no row puts there */
+    bool damaged;  /* a repair copies what it can from it, and keeps it as evidence */
 };
 
 struct known_chunk {

@@ -73,7 +73,7 @@ void links_unbind(struct nodes *nodes, uint64_t dir)
 static const char *bind_one(struct nodes *nodes, const struct entry *entry)
 {
     struct node *node = nodes_find(nodes, entry->ino);
-    if (node && !node->type && node->flags & NODE_DIRTY)
+    if (node && !node->type && node->flags & NODE_DIRTY && entry->type)
         inodes_survey(nodes, node, entry->type);
     if (!node || !node->type)
         return "its inode is lost";

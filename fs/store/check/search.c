@@ -107,7 +107,7 @@ static void search_all(struct search *search)
     for (size_t i = 0; i < check->segments.count && check_goes_on(check); i++) {
         struct known_segment *segment = &check->segments.items[i];
         int result = -ENOENT;
-        if (segment->needed && !segment->damaged && !search->rows_are_lost)
+        if (segment->needed && !segment->damaged && !segment->has_more && !search->rows_are_lost)
             continue;
         for (unsigned place = 0; result == -ENOENT && place < COPY_PLACES; place++)
             result = copy_load(&check->parts.segments, segment->row.id, place, &copy);

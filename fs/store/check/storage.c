@@ -98,7 +98,7 @@ void check_decode(struct check *check, const struct copy *copy, struct known_chu
     check_in_parallel(check, count, decode_one, &(struct decoding){copy, chunks, places});
 }
 
-static void check_members(struct check *check, const struct known_segment *segment,
+static void check_members(struct check *check, struct known_segment *segment,
                           const uint64_t *places, size_t count)
 {
     struct id_list members = {0};
@@ -115,6 +115,7 @@ static void check_members(struct check *check, const struct known_segment *segme
         lists_all &= CHECK_FIND(&members, chunk->id) != NULL;
     }
     struct file_name name = check_file_name(&check->parts.segment_files, segment->row.id);
+    segment->has_more = live < segment->row.live;
     if (!segment->listed)
         check_healable(check, CHECK_ACCOUNTS, "%s is not in the index", name.text);
     else if (live != segment->row.live || live == 0)
