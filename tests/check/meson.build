@@ -1,8 +1,24 @@
 check_support = declare_dependency(
-  link_with: static_library('check_support', 'quick.c', 'sample.c', 'view.c',
+  link_with: static_library('check_support', 'craft.c', 'quick.c', 'sample.c', 'view.c',
     dependencies: store_fixture),
   dependencies: store_fixture)
+faulty_encoder = declare_dependency(sources: 'faulty_encoder.c', link_args: '-Wl,--wrap=bwc_encode')
+
+foreach name : ['repair', 'losses', 'invariants', 'damage', 'fuzz', 'parity', 'healing', 'verify']
+  test('check_' + name,
+    executable('test_' + name, 'test_' + name + '.c',
+      dependencies: [check_support] + (name == 'verify' ? [faulty_encoder] : [])),
+    protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600,
+    suite: name in ['repair', 'healing'] ? ['check', 'threads'] : ['check'])
+endforeach
+
+# The program once more, with an encoder that always goes wrong.
+faulty = executable('bwtfs-faulty', objects: bwtfs.extract_all_objects(recursive: false),
+  dependencies: [faulty_encoder, codec_dep, store_dep, mount_dep, jansson, threads, libm])
 
 offline_path = harness['env']['PYTHONPATH'] + ':' + meson.project_source_root() / 'tests/tools'
 test('fsck', python, args: files('test_fsck.py'), suite: 'check',
-  kwargs: harness + {'env': harness['env'] + {'PYTHONPATH': offline_path}})
+  kwargs: harness + {
+    'depends': [bwtfs, faulty],
+    'env': harness['env'] + {'PYTHONPATH': offline_path, 'BWTFS_FAULTY': faulty.full_path()},
+  })

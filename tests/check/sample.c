@@ -55,6 +55,39 @@ void sample_fill_with_vault(struct fixture *fixture)
     sample_fill(fixture, 10);
 }
 
+void sample_add_history(struct fixture *fixture)
+{
+    uint8_t *noise = new_noise(DRAFT_SIZE, 7);
+
+    open_store(fixture);
+    put_file(fixture, "draft", noise, DRAFT_SIZE);
+    OK(store_snapshot_create(fixture->store, "one", NULL));
+    reopen(fixture);
+    noise[DRAFT_SIZE / 2] ^= 1;
+    put_file(fixture, "final", noise, DRAFT_SIZE);
+    OK(store_snapshot_create(fixture->store, "two", NULL));
+    OK(store_rename(fixture->store, STORE_ROOT, "final", STORE_ROOT, "last", 0));
+    OK(store_pack(fixture->store));
+    assert_int_equal(info_of(fixture).patched_pieces, 1);
+    close_store(fixture);
+    free(noise);
+}
+
+void sample_set_parity(struct fixture *fixture, unsigned parity)
+{
+    close_store(fixture);
+    remove_tree(fixture->path);
+    fixture->options.parity = parity;
+    open_store(fixture);
+}
+
+int sample_set_up_bare(void **state)
+{
+    fixture_set_up(state);
+    sample_set_parity(*state, 0);
+    return 0;
+}
+
 void sample_change(struct fixture *fixture)
 {
     struct stat docs;
@@ -185,6 +218,51 @@ void flip_bit(const struct saved_file *file, size_t bit)
     io_close(&fd);
 }
 
+void damage_bytes(const struct fixture *fixture, const void *bytes, size_t size)
+{
+    struct backup backup = backup_take(fixture);
+    unsigned hits = 0;
+
+    for (size_t i = 0; i < backup.count; i++) {
+        const uint8_t *at = memmem(backup.items[i].bytes, backup.items[i].size, bytes, size);
+        if (at)
+            flip_bit(&backup.items[i], (size_t)(at - backup.items[i].bytes) * 8);
+        hits += at != NULL;
+    }
+    assert_true(hits > 0);
+    backup_free(&backup);
+}
+
+void damage_noise(const struct fixture *fixture, uint64_t seed, size_t offset)
+{
+    uint8_t *noise = new_noise(offset + 32, seed);
+
+    damage_bytes(fixture, noise + offset, 32);
+    free(noise);
+}
+
+const char *in_top(const struct fixture *fixture, const char *name)
+{
+    static char paths[2][PATH_MAX];
+    static unsigned turn;
+    char *path = paths[turn++ % 2];
+
+    (void)snprintf(path, PATH_MAX, "%s/%s", fixture->top, name);
+    return path;
+}
+
+void remove_files(const struct fixture *fixture, const char *part)
+{
+    struct backup backup = backup_take(fixture);
+    unsigned hits = 0;
+
+    for (size_t i = 0; i < backup.count; i++)
+        if (strstr(backup.items[i].path + strlen(fixture->top), part))
+            hits += remove(backup.items[i].path) == 0;
+    assert_true(hits > 0);
+    backup_free(&backup);
+}
+
 static void note_finding(void *context, const struct check_finding *finding)
 {
     const char *parts[] = {finding->path,     finding->path ? ": " : NULL,
@@ -214,6 +292,22 @@ struct outcome run_check(const struct fixture *fixture, bool repair)
     return outcome;
 }
 
+struct outcome run_repair(const struct fixture *fixture)
+{
+    struct outcome outcome = run_check(fixture, true);
+    struct byte_list said = findings;
+
+    if (outcome.result < 0)
+        print_error("%s", outcome.text);
+    assert_int_equal(outcome.result, 0);
+    assert_true(outcome.summary.repaired);
+    findings = (struct byte_list){0};
+    assert_clean(fixture);
+    LIST_FREE(&findings);
+    findings = said;
+    return outcome;
+}
+
 void assert_says(struct outcome outcome, const char *words)
 {
     if (!strstr(outcome.text, words))
@@ -237,4 +331,24 @@ struct sights view_closed(const struct fixture *fixture)
         view = view_of(store);
     OK(store_close(store));
     return view;
+}
+
+uint64_t digest_closed(const struct fixture *fixture)
+{
+    struct store_options options = fixture->options;
+    struct store *store = NULL;
+
+    options.read_only = true;
+    OK(store_open(fixture->path, &options, &store));
+    uint64_t digest = digest_of(store);
+    OK(store_close(store));
+    assert_int_not_equal(digest, 0);
+    return digest;
+}
+
+uint64_t ino_at(const struct fixture *fixture, const char *path)
+{
+    struct stat st;
+
+    return store_resolve(fixture->store, path, &st) < 0 ? 0 : st.st_ino;
 }

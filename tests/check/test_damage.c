@@ -1,6 +1,7 @@
 /*
  * Every file of a store is damaged in every way, and each time the same must hold: no wrong byte,
  * name or attribute is read; fsck notices; and a repair names all that it cannot bring back.
+ * No name that had been packed is lost. The stores have no parity, which would hide most of this.
  * `test_damage N` is a soak, with N times as many bits flipped.
  */
 #include "tests/check/quick.h"
@@ -10,7 +11,6 @@
 #include <unistd.h>
 
 #define FLIPS_PER_FILE 6
-#define PAGE 4096
 #define FILES 300
 
 static size_t effort = 1;
@@ -18,7 +18,7 @@ static size_t effort = 1;
 struct trial {
     struct fixture *fixture;
     struct backup backup;
-    struct sights truth;
+    struct sights truth, packed;
     bool crashed;
     char what[PATH_MAX + 64];
 };
@@ -70,11 +70,18 @@ static bool parent_is_named(const char *text, const char *path)
     return is_named(text, parent);
 }
 
+static bool has_damaged_name(const struct sights *view, const char *path)
+{
+    char renamed[VIEW_PATH_MAX + 16];
+
+    (void)snprintf(renamed, sizeof renamed, "%s.damaged", path);
+    return view_find(view, renamed) != NULL;
+}
+
 static void assert_losses_are_named(const struct trial *trial, const char *text, bool loses_nothing)
 {
     struct sights view = view_closed(trial->fixture);
-    bool rolled_back = trial->crashed && (strstr(text, "after that are lost") ||
-                                          strstr(text, "its log is damaged or lost"));
+    bool rolled_back = trial->crashed && strstr(text, "the log ");
 
     require(trial, view.count > 0, "the repaired store", "cannot be opened");
     for (size_t i = 0; i < trial->truth.count && !rolled_back; i++) {
@@ -82,12 +89,20 @@ static void assert_losses_are_named(const struct trial *trial, const char *text,
         const struct sight *now = view_find(&view, then->path);
         if (sight_is_same(then, now))
             continue;
+        require(trial, now || has_damaged_name(&view, then->path), "a name is lost", then->path);
         require(trial, !loses_nothing, "lost without need", then->path);
         require(trial, !now || now->content == then->content, "wrong bytes", then->path);
         require(trial,
                 !*then->path || is_named(text, then->path) ||
                     (!now && parent_is_named(text, then->path)),
                 "changed without a word", then->path);
+    }
+    for (size_t i = 0; i < trial->packed.count; i++) {
+        const char *path = trial->packed.items[i].path;
+        require(trial,
+                !view_find(&trial->truth, path) || view_find(&view, path) ||
+                    has_damaged_name(&view, path),
+                "a name that was packed is lost", path);
     }
     for (size_t i = 0; i < view.count; i++)
         require(trial, view.items[i].error == 0, "unreadable after repair", view.items[i].path);
@@ -97,27 +112,25 @@ static void assert_losses_are_named(const struct trial *trial, const char *text,
 /* Judges the damage that has just been done, and undoes it. */
 static void judge(struct trial *trial, const struct saved_file *file)
 {
-    bool holds_data = ends_with(file->path, ".seg") || ends_with(file->path, ".stage");
-    bool is_index = strstr(file->path, "/index.db") != NULL;
+    bool holds_data = ends_with(file->path, ".seg") || ends_with(file->path, ".log");
+    bool is_derived = ends_with(file->path, "/stamp") || ends_with(file->path, ".hint") ||
+                      ends_with(file->path, "/ledger");
     bool whole = assert_nothing_wrong_is_read(trial);
     struct outcome outcome = run_check(trial->fixture, true);
     char *text = strdup(outcome.text);
 
     require(trial, outcome.result == 0, "the repair failed", text);
-    require(trial,
-            outcome.summary.repaired ||
-                (whole && (trial->crashed || ends_with(file->path, "commit"))),
-            "fsck", "noticed nothing");
+    require(trial, outcome.summary.repaired || (whole && (trial->crashed || is_derived)), "fsck",
+            "noticed nothing");
     require(trial, !*run_check(trial->fixture, false).text, "not clean after", text);
-    assert_losses_are_named(trial, text, !holds_data && !(is_index && trial->crashed));
+    assert_losses_are_named(trial, text, !holds_data);
     free(text);
     backup_restore(trial->fixture, &trial->backup);
 }
 
 static void damage_file(struct trial *trial, const struct saved_file *file, uint64_t *seed)
 {
-    size_t flips =
-        effort * max64(FLIPS_PER_FILE, strstr(file->path, "/index.db") ? file->size / PAGE : 0);
+    size_t flips = effort * FLIPS_PER_FILE;
     size_t stretch = file->size * 8 / flips;
 
     for (size_t i = 0; i < flips; i++) {
@@ -142,9 +155,16 @@ static void damage_file(struct trial *trial, const struct saved_file *file, uint
 
 static void damage_each_file(struct fixture *fixture, bool crashed)
 {
-    struct trial trial = {fixture, backup_take(fixture), view_closed(fixture), crashed, ""};
+    struct trial trial = {fixture, .packed = view_closed(fixture), .crashed = crashed};
     uint64_t seed = effort;
 
+    if (crashed) {
+        open_store(fixture);
+        sample_change(fixture);
+        sample_kill(fixture);
+    }
+    trial.backup = backup_take(fixture);
+    trial.truth = view_closed(fixture);
     assert_clean(fixture);
     assert_true(trial.truth.count > 5);
     for (size_t i = 0; i < trial.backup.count; i++) {
@@ -154,25 +174,25 @@ static void damage_each_file(struct fixture *fixture, bool crashed)
     }
     backup_free(&trial.backup);
     LIST_FREE(&trial.truth);
+    LIST_FREE(&trial.packed);
 }
 
 static void any_damage_to_a_closed_store_is_found_and_only_damaged_data_is_lost(void **state)
 {
     sample_fill(*state, FILES);
+    sample_add_history(*state);
     damage_each_file(*state, false);
 }
 
 static void any_damage_after_a_crash_is_harmless_or_reported(void **state)
 {
     sample_fill(*state, FILES);
-    open_store(*state);
-    sample_change(*state);
-    sample_kill(*state);
     damage_each_file(*state, true);
 }
 
 static void any_damage_to_a_segments_directory_is_found(void **state)
 {
+    ((struct fixture *)*state)->options.grace = 0; /* so that every file there is in use */
     sample_fill_with_vault(*state);
     ((struct fixture *)*state)->options.segments_dir = NULL;
     damage_each_file(*state, false);
@@ -181,9 +201,9 @@ static void any_damage_to_a_segments_directory_is_found(void **state)
 int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
-        CHECK_TEST(any_damage_to_a_closed_store_is_found_and_only_damaged_data_is_lost),
-        CHECK_TEST(any_damage_after_a_crash_is_harmless_or_reported),
-        CHECK_TEST(any_damage_to_a_segments_directory_is_found),
+        BARE_TEST(any_damage_to_a_closed_store_is_found_and_only_damaged_data_is_lost),
+        BARE_TEST(any_damage_after_a_crash_is_harmless_or_reported),
+        BARE_TEST(any_damage_to_a_segments_directory_is_found),
     };
 
     effort = argc > 1 ? max64(strtoul(argv[1], NULL, 10), 1) : 1;

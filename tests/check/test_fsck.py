@@ -27,7 +27,7 @@ class Fsck(offline.Case):
         self.assertEqual(report["content_bytes"], len(NOISE) + 4)
 
     def test_damage_is_named_by_path_and_range_and_then_repaired(self):
-        self.make_store({"a/noise": NOISE, "b": b"text"})
+        self.make_store({"a/noise": NOISE, "b": b"text"}, "-o", "parity=0")
         self.damage(NOISE[CHUNK + 10 : CHUNK + 50])
         self.assertIn("/a/noise: bytes 65536 to 131071 are lost\n", self.fsck("store", status=4))
         report = json.loads(self.fsck("store", "--json", status=4))
@@ -43,9 +43,60 @@ class Fsck(offline.Case):
         kept = self.bwtfs("cat", "store", "a/noise.damaged").stdout
         self.assertEqual(kept, NOISE[:CHUNK] + bytes(CHUNK) + NOISE[2 * CHUNK :])
 
+    def test_damage_that_the_parity_covers_is_told_from_loss_and_healed(self):
+        self.make_store({"noise": NOISE})
+        self.damage(NOISE[10:50])
+        self.assertIn("Nothing is lost", self.fsck("store", status=4))
+        report = json.loads(self.fsck("store", "--json", status=4))
+        self.assertEqual((report["healable"], report["damaged_files"]), (1, 0))
+        self.assertEqual([found["healable"] for found in report["problems"]], [True])
+        self.fsck("--repair", "store", status=1)
+        self.fsck("store", status=0)
+        self.assertEqual(self.bwtfs("cat", "store", "noise").stdout, NOISE)
+
+    def test_the_snapshots_that_damage_touches_are_named(self):
+        self.make_store({"noise": NOISE}, "-o", "parity=0")
+        self.bwtfs("snapshot", "create", "store", "monday")
+        self.assertIn(", with 1 snapshot\n", self.fsck("store", status=0))
+        self.damage(NOISE[10:50])
+        report = json.loads(self.fsck("store", "--json", status=4))
+        data = [found for found in report["problems"] if found["kind"] == "data"]
+        self.assertEqual(
+            [(found["snapshot"], found["path"]) for found in data],
+            [("monday", "/.bwtfs/snapshots/monday/noise"), (None, "/noise")],
+        )
+        self.assertEqual((report["snapshots"], report["damaged_snapshots"]), (1, 1))
+
+    def test_an_old_index_is_refused_and_its_time_is_given(self):
+        self.make_store({"old": b"text"})
+        old = {path: path.read_bytes() for path in (self.dir / "store").rglob("*.cat")}
+        self.make_store({"noise": NOISE})
+        for path in (self.dir / "store").rglob("*.cat"):
+            path.unlink()
+        for path, content in old.items():
+            path.write_bytes(content)
+        self.assertIn("old copy", self.complaint("ls", "store"))
+        self.assertRegex(self.fsck("--repair", "store", status=1), r"as of \d{4}-\d\d-\d\d \d\d:")
+        self.assertEqual(self.bwtfs("cat", "store", "old").stdout, b"text")
+
+    def test_a_segments_directory_is_checked_alone_and_strangers_are_mentioned(self):
+        self.make_store({"file": b"x"})
+        (self.dir / "store/segments/notes.txt").write_text("mine")
+        said = self.fsck("store/segments", status=0)
+        self.assertIn("1 file that bwtfs did not put there", said)
+        self.assertIn("store/segments: clean; 1 file", said)
+
+    def test_an_import_catches_a_faulty_encoder(self):
+        source = self.varied_tree()
+        done = self.run_program(os.environ["BWTFS_FAULTY"], "import", "store", "src")
+        self.assertIn(b"did not decode to what was encoded", done.stderr)
+        self.fsck("store", status=0)
+        self.bwtfs("extract", "store", "out")
+        self.assertEqual(snapshot(self.dir / "out"), snapshot(source))
+
     def test_odd_names_stay_harmless_and_recoverable(self):
         name = b"esc\x1b[2J\n\xff"
-        self.make_store({os.fsdecode(name): NOISE})
+        self.make_store({os.fsdecode(name): NOISE}, "-o", "parity=0")
         self.damage(NOISE[10:50])
         report = json.loads(self.fsck("store", "--json", status=4))
         self.assertEqual(bytes.fromhex(report["problems"][-1]["path_hex"]), b"/" + name)
@@ -55,9 +106,10 @@ class Fsck(offline.Case):
     def test_a_deleted_index_comes_back_with_every_name_attribute_and_byte(self):
         source = self.varied_tree()
         self.bwtfs("import", "store", "src")
-        (self.dir / "store/index.db").unlink()
-        self.assertIn("the index is missing", self.complaint("ls", "store"))
-        self.assertRegex(self.fsck("--repair", "store", status=1), r"as of \d{4}-\d\d-\d\d \d\d:")
+        shutil.rmtree(self.dir / "store/index")
+        self.assertIn(".cat in index/ is missing", self.fsck("--repair", "store", status=1))
+        for copy in (self.dir / "store/segments").glob("*.cat"):
+            copy.unlink()
         self.bwtfs("extract", "store", "out")
         self.assertEqual(snapshot(self.dir / "out"), snapshot(source))
 
@@ -87,6 +139,7 @@ class Fsck(offline.Case):
             (["src", "--segments", "store/segments"], "not empty"),
             (["new", "--segments", "empty"], "bwtfs.segments"),
             (["new", "--segments", "missing"], "No such file"),
+            (["store/segments"], "holds the segments of a store"),
             (["store", "--segments", "empty"], "keeps its segments inside"),
         ]:
             with self.subTest(args):

@@ -1,6 +1,5 @@
 /* What fsck says and does about each kind of damage to a store's files. */
 #include "fs/store/disk/io.h"
-#include "fs/store/index/vfs.h"
 #include "tests/check/quick.h"
 #include "tests/check/sample.h"
 
@@ -8,75 +7,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
-static const char *in_top(const struct fixture *fixture, const char *name)
-{
-    static char paths[2][PATH_MAX];
-    static unsigned turn;
-    char *path = paths[turn++ % 2];
-
-    (void)snprintf(path, PATH_MAX, "%s/%s", fixture->top, name);
-    return path;
-}
-
-static void remove_file(const struct fixture *fixture, const char *name)
-{
-    assert_int_equal(unlink(in_top(fixture, name)), 0);
-}
-
 static int try_open(struct fixture *fixture)
 {
     return store_open(fixture->path, &fixture->options, &fixture->store);
-}
-
-static uint64_t digest_closed(struct fixture *fixture)
-{
-    open_store(fixture);
-    uint64_t digest = digest_of(fixture->store);
-    close_store(fixture);
-    assert_int_not_equal(digest, 0);
-    return digest;
-}
-
-static struct outcome repair(const struct fixture *fixture)
-{
-    struct outcome outcome = run_check(fixture, true);
-
-    if (outcome.result < 0)
-        print_error("%s", outcome.text);
-    assert_int_equal(outcome.result, 0);
-    assert_true(outcome.summary.repaired);
-    return outcome;
-}
-
-static uint64_t ino_of(const struct fixture *fixture, const char *path)
-{
-    struct stat st;
-
-    return store_resolve(fixture->store, path, &st) < 0 ? 0 : st.st_ino;
-}
-
-/* Flips a bit wherever the store has these bytes. */
-static void damage_bytes(const struct fixture *fixture, const void *bytes, size_t size)
-{
-    struct backup backup = backup_take(fixture);
-    unsigned hits = 0;
-
-    for (size_t i = 0; i < backup.count; i++) {
-        const uint8_t *at = memmem(backup.items[i].bytes, backup.items[i].size, bytes, size);
-        if (at)
-            flip_bit(&backup.items[i], (size_t)(at - backup.items[i].bytes) * 8);
-        hits += at != NULL;
-    }
-    assert_true(hits > 0);
-    backup_free(&backup);
-}
-
-static void damage_big(const struct fixture *fixture, size_t offset)
-{
-    uint8_t *big = new_noise(BIG_SIZE, 1);
-
-    damage_bytes(fixture, big + offset, 32);
-    free(big);
 }
 
 static void a_check_writes_nothing_and_neither_does_a_needless_repair(void **state)
@@ -94,8 +27,8 @@ static void a_check_writes_nothing_and_neither_does_a_needless_repair(void **sta
     assert_true(backup_matches(fixture, &backup));
     backup_free(&backup);
 
-    damage_big(fixture, 0);
-    remove_file(fixture, "store/index.db");
+    damage_noise(fixture, 1, 0);
+    remove_files(fixture, "store/index/");
     backup = backup_take(fixture);
     assert_true(run_check(fixture, false).summary.problems > 0);
     assert_true(backup_matches(fixture, &backup));
@@ -109,21 +42,21 @@ static void a_damaged_chunk_costs_its_range_under_every_name_and_no_more(void **
 
     fixture->options.threads = 2;
     sample_fill(fixture, 10);
-    damage_big(fixture, CHUNK + 100);
-    struct outcome outcome = repair(fixture);
+    damage_noise(fixture, 1, CHUNK + 100);
+    struct outcome outcome = run_repair(fixture);
     assert_says(outcome, "/big: bytes 65536 to 131071 are lost -> /big.damaged\n");
     assert_says(outcome, "/docs/twin: bytes 65536 to 131071 are lost -> /docs/twin.damaged\n");
     assert_int_equal(outcome.summary.damaged_files, 1);
     assert_int_equal(outcome.summary.lost_bytes, CHUNK);
 
     open_store(fixture);
-    assert_int_equal(ino_of(fixture, "big"), 0);
+    assert_int_equal(ino_at(fixture, "big"), 0);
     memset(big + CHUNK, 0, CHUNK);
-    assert_content(fixture, ino_of(fixture, "big.damaged"), big, BIG_SIZE);
+    assert_content(fixture, ino_at(fixture, "big.damaged"), big, BIG_SIZE);
     free(big);
 }
 
-static void damaged_staged_data_costs_one_block(void **state)
+static void damaged_data_in_the_log_costs_one_record(void **state)
 {
     struct fixture *fixture = *state;
     uint8_t *big = new_noise(BIG_SIZE, 1);
@@ -132,11 +65,11 @@ static void damaged_staged_data_costs_one_block(void **state)
     put_file(fixture, "big.damaged", big, 1);
     OK(store_sync(fixture->store));
     sample_kill(fixture);
-    damage_big(fixture, 20000);
-    assert_says(repair(fixture), "/big: bytes 16384 to 32767 are lost -> /big.damaged.2\n");
+    damage_noise(fixture, 1, 20000);
+    assert_says(run_repair(fixture), "/big: bytes 0 to 65535 are lost -> /big.damaged.2\n");
     open_store(fixture);
-    memset(big + 16384, 0, 16384);
-    assert_content(fixture, ino_of(fixture, "big.damaged.2"), big, BIG_SIZE);
+    memset(big, 0, CHUNK);
+    assert_content(fixture, ino_at(fixture, "big.damaged.2"), big, BIG_SIZE);
     free(big);
 }
 
@@ -147,8 +80,8 @@ static void assert_packer_keeps_damage(struct fixture *fixture, const char *word
     for (int round = 0; round < 2; round++) {
         open_store(fixture);
         OK(store_compact(fixture->store, round ? &fixture->options.recipe : NULL, NULL, NULL));
-        assert_int_equal(store_read(fixture->store, ino_of(fixture, "big"), 20000, &byte, 1), -EIO);
-        assert_int_equal(store_read(fixture->store, ino_of(fixture, "big"), CHUNK, &byte, 1), 1);
+        assert_int_equal(store_read(fixture->store, ino_at(fixture, "big"), 20000, &byte, 1), -EIO);
+        assert_int_equal(store_read(fixture->store, ino_at(fixture, "big"), CHUNK, &byte, 1), 1);
         OK(store_close(fixture->store));
         fixture->store = NULL;
     }
@@ -165,19 +98,19 @@ static void assert_undoing_heals(struct fixture *fixture)
     big[20000] ^= 1;
     assert_clean(fixture);
     open_store(fixture);
-    assert_content(fixture, ino_of(fixture, "big"), big, BIG_SIZE);
+    assert_content(fixture, ino_at(fixture, "big"), big, BIG_SIZE);
     free(big);
 }
 
 static void the_packer_neither_launders_nor_drops_a_damaged_chunk(void **state)
 {
     sample_fill(*state, 10);
-    damage_big(*state, 20000);
+    damage_noise(*state, 1, 20000);
     assert_packer_keeps_damage(*state, "/big: bytes 0 to 65535 are lost");
     assert_undoing_heals(*state);
 }
 
-static void the_packer_neither_launders_nor_drops_damaged_staged_data(void **state)
+static void the_packer_neither_launders_nor_drops_damaged_data_in_the_log(void **state)
 {
     struct fixture *fixture = *state;
     uint8_t *big = new_noise(BIG_SIZE, 1);
@@ -186,8 +119,8 @@ static void the_packer_neither_launders_nor_drops_damaged_staged_data(void **sta
     free(big);
     OK(store_sync(fixture->store));
     sample_kill(fixture);
-    damage_big(fixture, 20000);
-    assert_packer_keeps_damage(fixture, "/big: bytes 16384 to 32767 are lost");
+    damage_noise(fixture, 1, 20000);
+    assert_packer_keeps_damage(fixture, "/big: bytes 0 to 65535 are lost");
     assert_undoing_heals(fixture);
 }
 
@@ -204,57 +137,96 @@ static void swapped_segments_are_put_right_without_loss(void **state)
     write_whole(second->path, first->bytes, first->size);
     backup_free(&backup);
 
-    assert_says(repair(fixture), "is found whole in");
+    assert_says(run_repair(fixture), "is found whole in");
     assert_clean(fixture);
     assert_int_equal(digest_closed(fixture), digest);
 }
 
-static void a_missing_index_is_refused_and_then_restored_with_all_its_logs(void **state)
+static void either_copy_of_the_index_stands_in_for_the_other(void **state)
 {
     struct fixture *fixture = *state;
 
-    /* Beside a large base, changes go into a log. This one spans several of the codec's chunks. */
-    for (unsigned i = 0; i < 20; i++) {
-        uint8_t *value = new_noise(STORE_XATTR_VALUE_MAX, i);
-        OK(store_setxattr(fixture->store, STORE_ROOT, numbered("user.", i), value,
-                          STORE_XATTR_VALUE_MAX, 0));
-        free(value);
-    }
     sample_fill(fixture, 10);
-    open_store(fixture);
-    sample_change(fixture);
-    close_store(fixture);
     uint64_t digest = digest_closed(fixture);
-    remove_file(fixture, "store/index.db");
-    struct backup backup = backup_take(fixture);
-    backup_find(&backup, ".cat", 1);
-    assert_int_equal(try_open(fixture), -EUCLEAN);
-    assert_true(backup_matches(fixture, &backup));
-    backup_free(&backup);
+    remove_tree(in_top(fixture, "store/index"));
+    assert_int_equal(digest_closed(fixture), digest);
+    struct outcome outcome = run_repair(fixture);
+    assert_says(outcome, ".cat in index/ is missing");
+    assert_int_equal(outcome.summary.healable, outcome.summary.problems);
 
-    assert_true(repair(fixture).summary.restored_to > 0);
-    remove_file(fixture, "store/index.db"); /* the repair has left a catalog of its own */
-    repair(fixture);
+    remove_files(fixture, "store/evidence");
+    struct backup backup = backup_take(fixture);
+    for (size_t i = 0; i < backup.count; i++)
+        if (strstr(backup.items[i].path, "/segments/") && strstr(backup.items[i].path, ".cat"))
+            assert_int_equal(unlink(backup.items[i].path), 0);
+    backup_free(&backup);
+    assert_says(run_repair(fixture), ".cat in segments/ is missing");
     assert_int_equal(digest_closed(fixture), digest);
 }
 
-static void an_old_index_that_is_put_back_is_refused_and_replaced(void **state)
+static void a_lost_local_index_comes_back_from_the_segments_directory(void **state)
 {
     struct fixture *fixture = *state;
 
-    sample_fill(fixture, 10);
-    struct backup backup = backup_take(fixture);
+    sample_fill_with_vault(fixture);
+    sample_add_history(fixture);
+    uint64_t digest = digest_closed(fixture);
+    remove_tree(in_top(fixture, "store/index"));
+    fixture->options.segments_dir = NULL;
+    struct outcome outcome = run_repair(fixture);
+    assert_int_equal(outcome.summary.healable, outcome.summary.problems);
+    assert_int_equal(outcome.summary.snapshots, 2);
+    assert_int_equal(digest_closed(fixture), digest);
     open_store(fixture);
     sample_change(fixture);
     close_store(fixture);
-    uint64_t digest = digest_closed(fixture);
-    const struct saved_file *old = backup_find(&backup, "index.db", 0);
-    write_whole(old->path, old->bytes, old->size);
+}
+
+static void copy_back(const struct backup *backup, const char *part)
+{
+    for (const struct saved_file *file = backup->items; file < backup->items + backup->count;
+         file++)
+        if (strstr(file->path, part))
+            write_whole(file->path, file->bytes, file->size);
+}
+
+static void an_old_index_is_refused_and_what_came_after_it_goes_to_lost_and_found(void **state)
+{
+    struct fixture *fixture = *state;
+    uint8_t *data = new_noise(CHUNK, 2);
+    struct stat st;
+
+    sample_fill(fixture, 10);
+    struct sights before = view_closed(fixture);
+    struct backup backup = backup_take(fixture);
+    open_store(fixture);
+    uint64_t lost = put_file(fixture, "later", data, CHUNK);
+    OK(store_pack(fixture->store));
+    struct store_extent extent;
+    assert_int_equal(store_extents(fixture->store, lost, 0, &extent, 1), 1);
+    close_store(fixture);
+    remove_files(fixture, ".cat");
+    copy_back(&backup, ".cat");
     backup_free(&backup);
 
     assert_int_equal(try_open(fixture), -EUCLEAN);
-    repair(fixture);
-    assert_int_equal(digest_closed(fixture), digest);
+    struct outcome outcome = run_repair(fixture);
+    assert_says(outcome, "changes after that are lost");
+    assert_true(outcome.summary.restored_to > 0);
+    assert_int_equal(outcome.summary.damaged_files, 0);
+    struct sights after = view_closed(fixture);
+    for (size_t i = 1; i < before.count; i++)
+        assert_true(sight_is_same(&before.items[i], view_find(&after, before.items[i].path)));
+    open_store(fixture);
+    char path[64];
+    (void)snprintf(path, sizeof path, "lost+found/chunk-%llu", (unsigned long long)extent.chunk);
+    OK(store_resolve(fixture->store, path, &st));
+    assert_content(fixture, st.st_ino, data, CHUNK);
+    assert_true(ino_at(fixture, "lost+found") > lost);
+    assert_true(make_node(fixture, STORE_ROOT, "new", S_IFREG) > st.st_ino);
+    LIST_FREE(&before);
+    LIST_FREE(&after);
+    free(data);
 }
 
 static void a_lost_log_is_noticed_even_if_it_held_only_a_rename(void **state)
@@ -266,49 +238,80 @@ static void a_lost_log_is_noticed_even_if_it_held_only_a_rename(void **state)
     OK(store_rename(fixture->store, STORE_ROOT, "big", STORE_ROOT, "large", 0));
     OK(store_sync(fixture->store));
     sample_kill(fixture);
-    remove_file(fixture, "store/index.db-wal");
+    remove_files(fixture, ".log");
 
     assert_int_equal(try_open(fixture), -EUCLEAN);
-    assert_says(repair(fixture), "its log is damaged or lost");
+    assert_says(run_repair(fixture), ".log is missing");
     assert_clean(fixture);
 }
 
-static void a_damaged_page_does_not_cost_the_changes_since_the_catalog(void **state)
+static void a_file_that_a_lost_entry_may_have_changed_does_not_keep_its_name(void **state)
+{
+    struct fixture *fixture = *state;
+    uint8_t *data = new_noise(3000, 2);
+
+    uint64_t ino = put_file(fixture, "journal", data, 1000);
+    OK(store_sync(fixture->store));
+    put_bytes(fixture, ino, 1000, data + 1000, 1000);
+    OK(store_sync(fixture->store));
+    put_bytes(fixture, ino, 2000, data + 2000, 1000);
+    put_file(fixture, "whole", data, 500);
+    OK(store_sync(fixture->store));
+    sample_kill(fixture);
+    struct backup backup = backup_take(fixture);
+    const struct saved_file *log = backup_find(&backup, ".log", 0);
+    const uint8_t *second = memmem(log->bytes, log->size, data + 1000, 1000);
+    assert_non_null(second);
+    flip_bit(log, (size_t)(second + 1000 + 30 - log->bytes) * 8); /* in the entry after it */
+    backup_free(&backup);
+
+    assert_int_equal(try_open(fixture), -EUCLEAN);
+    assert_says(run_repair(fixture),
+                "/journal: its contents may not be what was written -> /journal.damaged\n");
+    open_store(fixture);
+    assert_content(fixture, ino_at(fixture, "whole"), data, 500);
+    memset(data + 1000, 0, 1000);
+    assert_content(fixture, ino_at(fixture, "journal.damaged"), data, 3000);
+    free(data);
+}
+
+static void a_renamed_segment_is_found_again(void **state)
 {
     struct fixture *fixture = *state;
 
-    sample_fill(fixture, 1000);
-    open_store(fixture);
-    sample_change(fixture);
-    uint64_t digest = digest_of(fixture->store);
-    sample_kill(fixture);
+    sample_fill(fixture, 10);
+    uint64_t digest = digest_closed(fixture);
     struct backup backup = backup_take(fixture);
-    const struct saved_file *index = backup_find(&backup, "index.db", 0);
-    for (size_t at = 0; at < index->size; at += INDEX_PAGE_SIZE)
-        if (memmem(index->bytes + at, INDEX_PAGE_SIZE, "note000500", 10))
-            flip_bit(index, at * 8);
+    assert_int_equal(rename(backup_find(&backup, ".seg", 0)->path,
+                            in_top(fixture, "store/segments/000000000777.seg")),
+                     0);
     backup_free(&backup);
-
-    assert_says(repair(fixture), "/docs: recent changes to the names in it may be lost");
+    assert_says(run_repair(fixture), "is found whole in 000000000777.seg");
     assert_int_equal(digest_closed(fixture), digest);
 }
 
-static void without_index_and_catalog_the_chunks_go_to_lost_and_found(void **state)
+static void both_markers_come_back_from_the_index(void **state)
+{
+    sample_fill(*state, 10);
+    uint64_t digest = digest_closed(*state);
+    remove_files(*state, "/bwtfs.s");
+    assert_says(run_repair(*state), "is missing, and its copy is missing");
+    assert_int_equal(digest_closed(*state), digest);
+}
+
+static void without_any_index_the_chunks_go_to_lost_and_found(void **state)
 {
     struct fixture *fixture = *state;
     uint8_t *big = new_noise(CHUNK, 1);
 
     put_file(fixture, "big", big, CHUNK);
     close_store(fixture);
-    struct backup backup = backup_take(fixture);
-    assert_int_equal(unlink(backup_find(&backup, ".cat", 0)->path), 0);
-    backup_free(&backup);
-    remove_file(fixture, "store/index.db");
+    remove_files(fixture, ".cat");
 
-    assert_says(repair(fixture), "-> /lost+found/chunk-1\n");
+    assert_says(run_repair(fixture), "-> /lost+found/chunk-1\n");
     assert_clean(fixture);
     open_store(fixture);
-    assert_content(fixture, ino_of(fixture, "lost+found/chunk-1"), big, CHUNK);
+    assert_content(fixture, ino_at(fixture, "lost+found/chunk-1"), big, CHUNK);
     free(big);
 }
 
@@ -326,29 +329,24 @@ static void assert_is_kept(const struct backup *now, const char *name, const uin
 static void a_repair_keeps_what_it_replaces_beyond_the_next_mount(void **state)
 {
     struct fixture *fixture = *state;
-    char name[PATH_MAX];
 
     sample_fill(fixture, 10);
     open_store(fixture);
     sample_change(fixture);
     sample_kill(fixture);
-    damage_big(fixture, 0);
-    write_whole(in_top(fixture, "store/index.db"), (const uint8_t *)"ruined", 6);
+    damage_noise(fixture, 1, 0);
     struct backup before = backup_take(fixture);
-    repair(fixture);
+    run_repair(fixture);
     open_store(fixture);
     OK(store_compact(fixture->store, &fixture->options.recipe, NULL, NULL));
     close_store(fixture);
 
     struct backup now = backup_take(fixture);
-    static const char *const whole[] = {"index.db", "index.db-wal", ".stage", ".cat"};
+    static const char *const whole[] = {".log", ".cat", ".seg"};
     for (size_t i = 0; i < COUNT_OF(whole); i++) {
         const struct saved_file *file = backup_find(&before, whole[i], 0);
         assert_is_kept(&now, strrchr(file->path, '/') + 1, file->bytes, file->size);
     }
-    const struct saved_file *segment = backup_find(&before, ".seg", 0);
-    (void)snprintf(name, sizeof name, "%s@0", strrchr(segment->path, '/') + 1);
-    assert_is_kept(&now, name, segment->bytes, CHUNK);
     assert_is_kept(&now, "report.txt", (const uint8_t *)"", 0);
     backup_free(&before);
     backup_free(&now);
@@ -368,11 +366,11 @@ static void the_marker_of_another_store_is_replaced_and_never_believed(void **st
     const struct saved_file *marker = backup_find(&backup, "other/bwtfs.store", 0);
 
     write_whole(in_top(fixture, "store/bwtfs.store"), marker->bytes, marker->size);
-    assert_says(repair(fixture), "bwtfs.store is another store's");
+    assert_says(run_repair(fixture), "bwtfs.store is another store's");
     assert_int_equal(digest_closed(fixture), digest);
 
     write_whole(in_top(fixture, "store/bwtfs.store"), marker->bytes, marker->size);
-    remove_file(fixture, "store/segments/bwtfs.segments");
+    remove_files(fixture, "store/segments/bwtfs.segments");
     backup_free(&backup);
     backup = backup_take(fixture);
     assert_says(run_check(fixture, true), "is the marker this store's?");
@@ -380,7 +378,7 @@ static void the_marker_of_another_store_is_replaced_and_never_believed(void **st
     backup_free(&backup);
 }
 
-/* Two copies of one store each add a file: the same ids and sizes, but other bytes. */
+/* Two copies of one store each add a file: the same inodes, pieces and sizes, but other bytes. */
 static struct backup diverge(struct fixture *fixture, bool packed)
 {
     struct backup other = {0};
@@ -402,54 +400,100 @@ static struct backup diverge(struct fixture *fixture, bool packed)
     return other;
 }
 
-static void copy_back(const struct backup *backup, const char *part)
+/* The other copy's file of that kind with its own data, or else its last, takes the place and the
+ * name of this one's. */
+static void substitute(struct fixture *fixture, const char *ending)
 {
-    for (const struct saved_file *file = backup->items; file < backup->items + backup->count;
-         file++)
-        if (strstr(file->path, part))
-            write_whole(file->path, file->bytes, file->size);
-}
+    struct backup both[] = {diverge(fixture, strcmp(ending, ".log") != 0), {0}};
+    const struct saved_file *last[2] = {0};
 
-static void assert_foreign_data_is_refused(struct fixture *fixture, const char *part, bool indexed)
-{
-    struct backup other = diverge(fixture, strcmp(part, ".seg") == 0);
-
-    copy_back(&other, part);
-    backup_free(&other);
-    if (!indexed)
-        remove_file(fixture, "store/index.db");
-    assert_says(repair(fixture), "/own000003: bytes 0 to 65535 are lost");
-    assert_clean(fixture);
+    both[1] = backup_take(fixture);
+    for (size_t side = 0; side < 2; side++) {
+        uint8_t *data = new_noise(32, 2 + side);
+        for (size_t i = 0; i < both[side].count; i++) {
+            const struct saved_file *file = &both[side].items[i];
+            if (strstr(file->path, ending) &&
+                (strcmp(ending, ".cat") == 0 || memmem(file->bytes, file->size, data, 32)))
+                last[side] = file;
+        }
+        free(data);
+    }
+    if (!last[0] || !last[1])
+        abort();
+    write_whole(last[1]->path, last[0]->bytes, last[0]->size);
+    backup_free(&both[0]);
+    backup_free(&both[1]);
 }
 
 static void a_segment_of_another_copy_is_not_believed(void **state)
 {
-    assert_foreign_data_is_refused(*state, ".seg", true);
+    substitute(*state, ".seg");
+    assert_says(run_repair(*state), "/own000003: bytes 0 to 65535 are lost");
 }
 
 static void a_segment_of_another_copy_is_not_believed_without_the_index(void **state)
 {
-    assert_foreign_data_is_refused(*state, ".seg", false);
+    substitute(*state, ".seg");
+    remove_files(*state, "store/index/");
+    assert_says(run_repair(*state), "/own000003: bytes 0 to 65535 are lost");
 }
 
-static void a_staging_file_of_another_copy_is_not_believed(void **state)
+static void a_log_of_another_copy_is_not_believed(void **state)
 {
-    assert_foreign_data_is_refused(*state, ".stage", true);
+    struct fixture *fixture = *state;
+
+    substitute(fixture, ".log");
+    assert_says(run_repair(fixture), "has lost changes");
+    open_store(fixture);
+    assert_int_equal(ino_at(fixture, "own000002") + ino_at(fixture, "own000003"), 0);
 }
 
 static void the_catalog_of_another_copy_is_replaced(void **state)
 {
     struct fixture *fixture = *state;
-    struct backup other = diverge(fixture, true);
-    uint64_t digest = digest_closed(fixture);
 
-    copy_back(&other, ".cat");
-    backup_free(&other);
-    assert_says(run_check(fixture, false), ".cat is missing or damaged");
+    substitute(fixture, ".cat");
+    uint64_t digest = digest_closed(fixture);
+    assert_says(run_repair(fixture), ".cat in segments/ is damaged");
+    remove_files(fixture, "store/index/");
     assert_int_equal(digest_closed(fixture), digest);
-    remove_file(fixture, "store/index.db");
-    repair(fixture);
-    assert_int_equal(digest_closed(fixture), digest);
+    open_store(fixture);
+    assert_int_not_equal(ino_at(fixture, "own000003"), 0);
+}
+
+static void a_segments_directory_is_checked_alone_and_strangers_are_no_damage(void **state)
+{
+    struct fixture *fixture = *state;
+
+    sample_fill_with_vault(fixture);
+    struct fixture alone = *fixture;
+    (void)snprintf(alone.path, sizeof alone.path, "%s/vault", fixture->top);
+    alone.options.segments_dir = NULL;
+    write_whole(in_top(fixture, "vault/notes.txt"), (const uint8_t *)"mine", 4);
+    struct outcome outcome = run_check(&alone, false);
+    assert_string_equal(outcome.text, "");
+    assert_int_equal(outcome.summary.files, 13);
+    assert_int_equal(outcome.summary.foreign_files, 1);
+
+    damage_noise(fixture, 1, 100);
+    struct backup backup = backup_take(fixture);
+    assert_says(run_check(&alone, false), "/big: bytes 0 to 65535 are lost");
+    assert_int_equal(run_check(&alone, true).result, -EMEDIUMTYPE);
+    assert_true(backup_matches(fixture, &backup));
+    backup_free(&backup);
+}
+
+static void segments_without_any_whole_state_still_give_their_chunks(void **state)
+{
+    struct fixture *fixture = *state;
+
+    sample_fill_with_vault(fixture);
+    remove_tree(fixture->path);
+    remove_files(fixture, ".cat");
+    assert_says(run_repair(fixture), "-> /lost+found/chunk-1\n");
+    open_store(fixture);
+    put_file(fixture, "new", (const uint8_t *)"x", 1);
+    close_store(fixture);
 }
 
 static void a_store_rebuilt_from_its_segments_fences_the_original_off(void **state)
@@ -464,10 +508,10 @@ static void a_store_rebuilt_from_its_segments_fences_the_original_off(void **sta
     assert_int_equal(access(rebuilt.path, F_OK), -1);
 
     open_store(fixture); /* it is still running elsewhere */
-    repair(&rebuilt);
+    run_repair(&rebuilt);
     OK(store_unlink(fixture->store, STORE_ROOT, "big"));
-    OK(store_unlink(fixture->store, ino_of(fixture, "docs"), "twin"));
-    assert_int_equal(store_compact(fixture->store, NULL, NULL, NULL), -EREMOTEIO);
+    OK(store_unlink(fixture->store, ino_at(fixture, "docs"), "twin"));
+    assert_true(store_compact(fixture->store, NULL, NULL, NULL) < 0);
     sample_kill(fixture);
     assert_int_equal(try_open(fixture), -ENOMEDIUM);
 
@@ -495,11 +539,30 @@ static void the_marker_of_the_segments_directory_is_repaired(void **state)
 
     sample_fill_with_vault(fixture);
     uint64_t digest = digest_closed(fixture);
-    remove_file(fixture, "vault/bwtfs.segments");
-    remove_file(fixture, "store/bwtfs.store");
+    remove_files(fixture, "vault/bwtfs.segments");
+    remove_files(fixture, "store/bwtfs.store");
     fixture->options.segments_dir = NULL;
-    assert_says(repair(fixture), "of the segments directory is missing");
+    assert_says(run_repair(fixture), "of the segments directory is missing");
     assert_int_equal(digest_closed(fixture), digest);
+}
+
+static ssize_t fail_in_segments(int fd, void *buffer, size_t size, off_t offset)
+{
+    errno = EIO;
+    return io_size(fd) > (int64_t)CHUNK ? -1 : pread(fd, buffer, size, offset);
+}
+
+static void an_outage_of_the_segments_directory_is_not_taken_for_damage(void **state)
+{
+    struct io_calls calls = quick_calls();
+
+    sample_fill_with_vault(*state);
+    calls.pread = fail_in_segments;
+    io_install(&calls);
+    struct outcome outcome = run_check(*state, true);
+    quick_start();
+    assert_int_equal(outcome.result, -EIO);
+    assert_int_equal(outcome.summary.problems, 0);
 }
 
 static int refuse_segments(int dir, const char *name, int flags, mode_t mode)
@@ -524,27 +587,33 @@ static void a_file_that_may_not_be_read_is_not_taken_for_damaged(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        CHECK_TEST(a_check_writes_nothing_and_neither_does_a_needless_repair),
-        CHECK_TEST(a_damaged_chunk_costs_its_range_under_every_name_and_no_more),
-        CHECK_TEST(damaged_staged_data_costs_one_block),
-        CHECK_TEST(the_packer_neither_launders_nor_drops_a_damaged_chunk),
-        CHECK_TEST(the_packer_neither_launders_nor_drops_damaged_staged_data),
-        CHECK_TEST(swapped_segments_are_put_right_without_loss),
-        CHECK_TEST(a_missing_index_is_refused_and_then_restored_with_all_its_logs),
-        CHECK_TEST(an_old_index_that_is_put_back_is_refused_and_replaced),
-        CHECK_TEST(a_lost_log_is_noticed_even_if_it_held_only_a_rename),
-        CHECK_TEST(a_damaged_page_does_not_cost_the_changes_since_the_catalog),
-        CHECK_TEST(without_index_and_catalog_the_chunks_go_to_lost_and_found),
-        CHECK_TEST(a_repair_keeps_what_it_replaces_beyond_the_next_mount),
-        CHECK_TEST(the_marker_of_another_store_is_replaced_and_never_believed),
-        CHECK_TEST(a_segment_of_another_copy_is_not_believed),
-        CHECK_TEST(a_segment_of_another_copy_is_not_believed_without_the_index),
-        CHECK_TEST(a_staging_file_of_another_copy_is_not_believed),
-        CHECK_TEST(the_catalog_of_another_copy_is_replaced),
-        CHECK_TEST(a_store_rebuilt_from_its_segments_fences_the_original_off),
-        CHECK_TEST(segments_that_are_out_of_reach_are_not_given_up),
-        CHECK_TEST(the_marker_of_the_segments_directory_is_repaired),
-        CHECK_TEST(a_file_that_may_not_be_read_is_not_taken_for_damaged),
+        BARE_TEST(a_check_writes_nothing_and_neither_does_a_needless_repair),
+        BARE_TEST(a_damaged_chunk_costs_its_range_under_every_name_and_no_more),
+        BARE_TEST(damaged_data_in_the_log_costs_one_record),
+        BARE_TEST(the_packer_neither_launders_nor_drops_a_damaged_chunk),
+        BARE_TEST(the_packer_neither_launders_nor_drops_damaged_data_in_the_log),
+        BARE_TEST(swapped_segments_are_put_right_without_loss),
+        BARE_TEST(either_copy_of_the_index_stands_in_for_the_other),
+        BARE_TEST(a_lost_local_index_comes_back_from_the_segments_directory),
+        BARE_TEST(an_old_index_is_refused_and_what_came_after_it_goes_to_lost_and_found),
+        BARE_TEST(a_lost_log_is_noticed_even_if_it_held_only_a_rename),
+        BARE_TEST(a_file_that_a_lost_entry_may_have_changed_does_not_keep_its_name),
+        BARE_TEST(a_renamed_segment_is_found_again),
+        BARE_TEST(both_markers_come_back_from_the_index),
+        BARE_TEST(without_any_index_the_chunks_go_to_lost_and_found),
+        BARE_TEST(a_repair_keeps_what_it_replaces_beyond_the_next_mount),
+        BARE_TEST(the_marker_of_another_store_is_replaced_and_never_believed),
+        BARE_TEST(a_segment_of_another_copy_is_not_believed),
+        BARE_TEST(a_segment_of_another_copy_is_not_believed_without_the_index),
+        BARE_TEST(a_log_of_another_copy_is_not_believed),
+        BARE_TEST(the_catalog_of_another_copy_is_replaced),
+        BARE_TEST(a_segments_directory_is_checked_alone_and_strangers_are_no_damage),
+        BARE_TEST(segments_without_any_whole_state_still_give_their_chunks),
+        BARE_TEST(a_store_rebuilt_from_its_segments_fences_the_original_off),
+        BARE_TEST(segments_that_are_out_of_reach_are_not_given_up),
+        BARE_TEST(the_marker_of_the_segments_directory_is_repaired),
+        BARE_TEST(an_outage_of_the_segments_directory_is_not_taken_for_damage),
+        BARE_TEST(a_file_that_may_not_be_read_is_not_taken_for_damaged),
     };
 
     quick_start();
