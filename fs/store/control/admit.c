@@ -9,6 +9,7 @@
 #include <poll.h>
 
 #define CREDIT_MAX (2 * MIB)
+#define ROWS_CREDIT_MIN (16 * KIB)
 #define CREDIT_MS 100
 #define GENERATION_MAX (128 * MIB)
 #define GENERATION_MEMORY (24 * MIB)
@@ -97,6 +98,7 @@ static bool relieve(struct admit *admit, bool thoroughly)
     struct work *work = admit->work;
     struct index *index = work->packer->index;
     work_flush(work, GATHER_LITTLE);
+    work_keep_reserve(work);
     if (admit->relieved_epoch == index->epoch + 1)
         return false;
     if (slack(admit) < 0)
@@ -125,14 +127,17 @@ static void pace_deletions(struct admit *admit)
         relieve(admit, true);
 }
 
+static int64_t rows_of(const struct attempt *attempt)
+{
+    return attempt->kind == ADMIT_DATA ? ADMIT_ROWS : (int64_t)attempt->cost;
+}
+
 /* As slack, once the reserve is whole. Under a quota only that shows that the disk is full. */
-static int64_t spare_room(struct admit *admit)
+static int64_t spare_room(struct admit *admit, const struct attempt *attempt)
 {
     struct work *work = admit->work;
-    struct backlog backlog = index_backlog(work->packer->index);
     int64_t spare = slack(admit);
-    if (spare < 0 || work_reserve(&backlog) <= work->packer->space->reserved ||
-        work_keep_reserve(work))
+    if (spare < 0 || work_extend_reserve(work, (uint64_t)rows_of(attempt)))
         return spare;
     space_note_refusal(work->packer->space);
     return -1;
@@ -148,15 +153,16 @@ static int look(struct admit *admit, const struct attempt *attempt)
     int64_t room = result < 0 ? result : bound_backlog(admit, attempt);
     if (room < 0 && (result < 0 || attempt->kind != ADMIT_DELETION))
         return (int)room;
-    int64_t spare = attempt->kind == ADMIT_DELETION ? slack(admit) : spare_room(admit);
-    if (attempt->kind == ADMIT_DELETION &&
-        (spare < 0 || !space_to_plan_with(work->packer->space))) {
+    /* A deletion that is tried again has been given a part of the reserve. */
+    bool is_given_room = attempt->kind == ADMIT_DELETION && attempt->tries > 1;
+    int64_t spare = is_given_room ? -1 : spare_room(admit, attempt);
+    if (attempt->kind == ADMIT_DELETION && (spare < 0 || space_is_in_doubt(work->packer->space))) {
         pace_deletions(admit);
         return 0;
     }
     if (spare < 0 && attempt->kind != ADMIT_OPTIONAL) {
-        relieve(admit, !space_to_plan_with(work->packer->space));
-        spare = spare_room(admit);
+        relieve(admit, space_is_in_doubt(work->packer->space));
+        spare = spare_room(admit, attempt);
     }
     admit->refusing = spare < 0;
     if (spare < 0) {
@@ -164,6 +170,7 @@ static int look(struct admit *admit, const struct attempt *attempt)
         return index_writable(work->packer->index) < 0 ? -EROFS : -ENOSPC;
     }
     struct backlog backlog = index_backlog(work->packer->index);
+    admit->rows_credit = (int64_t)max64(ROWS_CREDIT_MIN, work_rows_size(&backlog) / 4);
     admit->credit_until = now_ms() + CREDIT_MS;
     admit->credit =
         (int64_t)min64(min64((uint64_t)spare / 8, CREDIT_MAX), room < 0 ? 0 : (uint64_t)room) -
@@ -177,9 +184,10 @@ static int enter(struct admit *admit, const struct attempt *attempt)
 {
     int64_t cost = (int64_t)attempt->cost;
     admit->under_way += attempt->cost;
-    int result = atomic_fetch_sub(&admit->credit, cost) >= cost && now_ms() < admit->credit_until
-                     ? 0
-                     : look(admit, attempt);
+    bool has_credit = atomic_fetch_sub(&admit->credit, cost) >= cost &&
+                      (admit->rows_credit -= rows_of(attempt)) >= 0 &&
+                      now_ms() < admit->credit_until;
+    int result = has_credit ? 0 : look(admit, attempt);
     if (result < 0)
         admit->under_way -= attempt->cost;
     return result;

@@ -15,10 +15,11 @@ struct admit {
     struct background *background;
     uint64_t backlog_size;
 
-    atomic_int_fast64_t credit;          /* bytes that may be admitted without another look */
-    atomic_uint_fast64_t credit_until;   /* as now_ms() gives it */
-    atomic_uint_fast64_t under_way;      /* admitted, and not yet in the log */
-    atomic_uint_fast64_t unhurried;      /* admitted since the last early sync */
+    atomic_int_fast64_t credit;        /* bytes that may be admitted without another look */
+    atomic_int_fast64_t rows_credit;   /* those of them that may be rows, for the reserve's sake */
+    atomic_uint_fast64_t credit_until; /* as now_ms() gives it */
+    atomic_uint_fast64_t under_way;    /* admitted, and not yet in the log */
+    atomic_uint_fast64_t unhurried;    /* admitted since the last early sync */
     atomic_uint_fast64_t relieved_epoch; /* the state in which making room last came to an end */
     atomic_bool refusing;
 };

@@ -10,7 +10,9 @@
 
 #define RESERVE_MIN (112 * KIB)
 #define RESERVE_FOR_CATALOG_MAX (8 * MIB)
-#define RESERVE_FOR_CHANGES_MAX (4 * MIB)
+#define RESERVE_FOR_CHANGES_MAX (32 * MIB) /* more than the rows of one generation */
+#define ROUND_COST (24 * KIB)              /* the two copies of its smallest catalog file */
+#define ROWS_IN_LEAST_RESERVE (32 * KIB)
 
 void work_init(struct work *work, struct packer *packer, struct tree *tree)
 {
@@ -147,11 +149,12 @@ int work_tidy(struct work *work, enum effort effort, const bwc_recipe *recipe,
     int result = work_begin(work);
     if (result < 0)
         return result;
-    bool borrows = effort == EFFORT_CRAMPED && space_look(space).free < space->reserved &&
-                   space_release(space, UINT64_MAX);
+    uint64_t reserved = space->reserved;
+    if (effort == EFFORT_CRAMPED && space_look(space).free < reserved)
+        space_release(space, UINT64_MAX);
     result =
         tidy(work->packer, &(struct tidying){effort, recipe, &caller, ask_caller, pause_sharing});
-    if (borrows)
+    if (space->reserved < reserved)
         work_keep_reserve(work);
     return result;
 }
@@ -191,21 +194,40 @@ uint64_t work_margin(const struct work *work, const struct backlog *backlog, uin
     return min64(for_tidying, disk / 8) + 4 * backlog->catalog_bytes;
 }
 
-uint64_t work_reserve(const struct backlog *backlog)
+uint64_t work_rows_size(const struct backlog *backlog)
 {
-    uint64_t for_changes = 0;
-    for (uint64_t step = 4 * RESERVE_STEP;
-         step <= backlog->memory / 2 && step <= RESERVE_FOR_CHANGES_MAX; step *= 2)
-        for_changes = step;
+    return min64(backlog->memory, backlog->log_bytes - backlog->data_bytes) +
+           backlog->frozen * ROUND_COST;
+}
+
+/* It doubles, so that it seldom changes, and has room for a quarter more rows than there are. */
+static uint64_t reserve_for(const struct backlog *backlog, uint64_t rows)
+{
+    uint64_t for_changes = rows > ROWS_IN_LEAST_RESERVE ? 4 * RESERVE_STEP : 0;
+    while (for_changes && for_changes < min64(rows + rows / 4, RESERVE_FOR_CHANGES_MAX))
+        for_changes *= 2;
     uint64_t for_catalog = min64(backlog->catalog_bytes / 8, RESERVE_FOR_CATALOG_MAX);
     return RESERVE_MIN + for_catalog - for_catalog % RESERVE_STEP + for_changes;
 }
 
-bool work_keep_reserve(struct work *work)
+uint64_t work_reserve(const struct backlog *backlog)
+{
+    return reserve_for(backlog, work_rows_size(backlog));
+}
+
+void work_keep_reserve(struct work *work)
 {
     struct backlog backlog = index_backlog(work->packer->index);
+    if (!work->packer->needs_all_room)
+        space_reserve(work->packer->space, work_reserve(&backlog));
+}
+
+bool work_extend_reserve(struct work *work, uint64_t more_rows)
+{
+    struct backlog backlog = index_backlog(work->packer->index);
+    uint64_t size = reserve_for(&backlog, work_rows_size(&backlog) + more_rows);
     return !work->packer->needs_all_room &&
-           space_reserve(work->packer->space, work_reserve(&backlog));
+           (size <= work->packer->space->reserved || space_reserve(work->packer->space, size));
 }
 
 /* What a failed round has deleted must not come back once no log explains it. */

@@ -200,6 +200,8 @@ int fileset_write(const struct fileset *set, uint64_t id, const void *bytes, siz
     spell(id, UNFINISHED_SUFFIX, unfinished);
     fileset_name(set, id, name);
     int fd = io_open(set->dir, unfinished, O_WRONLY | O_CREAT | O_EXCL);
+    if (fd >= 0)
+        io_prepare_for_holes(fd, size);
     int result = fd < 0 ? fd : io_write(fd, bytes, size, 0);
     if (result == 0)
         result = io_sync(fd);

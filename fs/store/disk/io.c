@@ -238,12 +238,27 @@ int io_statvfs(int fd, struct statvfs *out)
     return checked(calls->fstatvfs(fd, out));
 }
 
-void io_count_freed(int dir)
+static bool is_on_btrfs(int fd)
 {
     struct statfs disk;
 
-    if (fstatfs(dir, &disk) == 0 && (uint32_t)disk.f_type == BTRFS_SUPER_MAGIC)
+    return fstatfs(fd, &disk) == 0 && (uint32_t)disk.f_type == BTRFS_SUPER_MAGIC;
+}
+
+void io_count_freed(int dir)
+{
+    if (is_on_btrfs(dir))
         (void)syncfs(dir);
+}
+
+/* btrfs frees nothing of an extent until all of it goes, and would make the file one extent. */
+void io_prepare_for_holes(int fd, uint64_t size)
+{
+    const uint64_t step = (uint64_t)128 << 10;
+    bool goes_on = size > step && is_on_btrfs(fd);
+
+    for (uint64_t at = 0; goes_on && at < size; at += step)
+        goes_on = io_allocate(fd, at, size - at < step ? size - at : step) == 0;
 }
 
 int io_list(int dir, int (*visit)(void *context, const char *name), void *context)

@@ -60,6 +60,8 @@ int64_t io_size(int fd);
 int io_truncate(int fd, uint64_t size);
 int io_allocate(int fd, uint64_t offset, uint64_t length);
 int io_punch(int fd, uint64_t offset, uint64_t length);
+/* Lays out a new file of this size so that punching it will free space. An attempt. */
+void io_prepare_for_holes(int fd, uint64_t size);
 int io_sync(int fd);
 int io_sync_dir(int dir);
 int io_statvfs(int fd, struct statvfs *out);

@@ -24,7 +24,7 @@ static uint64_t measure(int dir)
 
 void space_init(struct space *space, int dir)
 {
-    *space = (struct space){dir, PTHREAD_MUTEX_INITIALIZER, measure(dir), 0};
+    *space = (struct space){dir, PTHREAD_MUTEX_INITIALIZER, measure(dir), 0, 0};
 }
 
 struct room space_look(const struct space *space)
@@ -37,13 +37,19 @@ struct room space_look(const struct space *space)
 
 void space_note_refusal(struct space *space)
 {
+    space->probed = 0;
     if (space_look(space).free > DOUBTFUL_ROOM)
         space->doubted_until = now_ms() + DOUBT_MS;
 }
 
+bool space_is_in_doubt(const struct space *space)
+{
+    return now_ms() < space->doubted_until;
+}
+
 uint64_t space_to_plan_with(const struct space *space)
 {
-    return now_ms() < space->doubted_until ? 0 : space_look(space).free;
+    return min64(space_look(space).free, space_is_in_doubt(space) ? space->probed : UINT64_MAX);
 }
 
 /* Step by step, since btrfs frees nothing of what was allocated at once until all of it goes. */
@@ -77,6 +83,19 @@ bool space_reserve(struct space *space, uint64_t size)
     int result = size != space->reserved ? resize(space, size) : 0;
     pthread_mutex_unlock(&space->mutex);
     return !io_is_full(result);
+}
+
+void space_probe(struct space *space, uint64_t enough)
+{
+    if (!space_is_in_doubt(space))
+        return;
+    pthread_mutex_lock(&space->mutex);
+    uint64_t before = space->reserved;
+    if (!io_is_full(resize(space, before + enough)))
+        space->doubted_until = 0;
+    space->probed = excess(space->reserved, before);
+    resize(space, before);
+    pthread_mutex_unlock(&space->mutex);
 }
 
 bool space_release(struct space *space, uint64_t size)

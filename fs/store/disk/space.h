@@ -17,6 +17,7 @@ struct space {
     pthread_mutex_t mutex;
     atomic_uint_fast64_t reserved;
     atomic_uint_fast64_t doubted_until; /* as now_ms() gives it */
+    atomic_uint_fast64_t probed;        /* the room that was last found while in doubt */
 };
 
 struct room {
@@ -31,8 +32,12 @@ struct room space_look(const struct space *space);
 /* Notes that a write was refused. If the disk still shows room, it is not believed for a while. */
 void space_note_refusal(struct space *space);
 
-/* The free bytes that work may plan with: none while a quota seems to hide the truth. */
+/* The free bytes that work may plan with: in doubt, only those that a probe has found. */
 uint64_t space_to_plan_with(const struct space *space);
+bool space_is_in_doubt(const struct space *space);
+
+/* In doubt, finds out how much room there is by taking it. Finding `enough` ends the doubt. */
+void space_probe(struct space *space, uint64_t enough);
 
 /* Makes the reserve this large. An attempt, which keeps what it got. False if room was lacking. */
 bool space_reserve(struct space *space, uint64_t size);

@@ -2,8 +2,10 @@
 #include "fs/store/pack/packer.h"
 
 #include "fs/store/base/fail.h"
+#include "fs/store/disk/io.h"
 
 #define COMMIT_ROOM (256 * KIB)
+#define RESERVE_BEFORE_COPIES (80 * KIB) /* the least with which anything can be deleted */
 
 void packer_init(struct packer *packer)
 {
@@ -40,8 +42,17 @@ void packer_restore_copies(struct packer *packer)
     bool any = false;
     if (files->remote || packer->index->failed || !sealed_has_damaged(files))
         return;
-    for (size_t i = 0; i < manifest->files.count; i++)
-        any |= sealed_restore_copy(files, manifest->files.items[i].id) > 0;
+    if (packer->space->reserved < RESERVE_BEFORE_COPIES)
+        space_reserve(packer->space, RESERVE_BEFORE_COPIES);
+    for (size_t i = 0; i < manifest->files.count; i++) {
+        int result = sealed_restore_copy(files, manifest->files.items[i].id);
+        if (io_is_full(result) && packer->space->reserved > RESERVE_BEFORE_COPIES) {
+            space_note_refusal(packer->space);
+            space_reserve(packer->space, RESERVE_BEFORE_COPIES);
+            result = sealed_restore_copy(files, manifest->files.items[i].id);
+        }
+        any |= result > 0;
+    }
     if (any)
         fileset_sync(files->places[1]);
 }

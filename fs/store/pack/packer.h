@@ -50,7 +50,8 @@ bool packer_delete_spent(struct packer *packer);
 
 /*
  * With the turn. The second copy of the catalog is the last room to be had: enough to write every
- * page once. It is made again after the round, as far as there is room.
+ * page once. It is made again after the round, as far as there is room, for which the reserve may
+ * shrink.
  */
 void packer_drop_copies(struct packer *packer);
 void packer_restore_copies(struct packer *packer);

@@ -134,7 +134,7 @@ static bool is_worth_emptying(const struct round *round, const struct pass *pass
 {
     uint64_t dead = segment->size - segment->live;
     bool unprotected = !segment->parity && round->packer->settings.parity > 0;
-    if (pass->only_local && (segment->punched || !round_is_local(round, segment->id)))
+    if (pass->only_local && !round_is_local(round, segment->id))
         return false;
     return (dead > 0 && dead * 1000 >= segment->size * pass->permille) ||
            (unprotected && (pass->thorough || segment->punched));
@@ -142,7 +142,7 @@ static bool is_worth_emptying(const struct round *round, const struct pass *pass
 
 static bool has_room_for(const struct round *round, uint64_t bytes)
 {
-    return space_look(round->packer->space).free > bytes + bytes / 8 + 128 * KIB;
+    return space_to_plan_with(round->packer->space) > bytes + bytes / 8 + 128 * KIB;
 }
 
 bool pass_empty_segments(struct round *round, struct pass *pass)

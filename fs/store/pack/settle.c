@@ -259,7 +259,7 @@ static int settle_without_room(struct packer *packer, const struct generation *g
 {
     static const struct {
         enum gathering gathering;
-        bool one_copy;
+        bool drops_copies;
     } tries[] = {{GATHER_LITTLE, false},
                  {GATHER_NOTHING, false},
                  {GATHER_DEAD, true},
@@ -267,11 +267,11 @@ static int settle_without_room(struct packer *packer, const struct generation *g
     struct sealed *catalog = packer->index->pages->files;
     int result = -ENOSPC;
     space_note_refusal(packer->space);
-    packer->needs_all_room = true;
+    packer->needs_all_room = catalog->one_copy = true;
     packer_delete_spent(packer);
     space_release(packer->space, UINT64_MAX);
     for (size_t i = 0; i < COUNT_OF(tries) && io_is_full(result); i++) {
-        if ((catalog->one_copy = tries[i].one_copy))
+        if (tries[i].drops_copies)
             packer_drop_copies(packer);
         result = try_round(packer, generation, tries[i].gathering, true);
     }

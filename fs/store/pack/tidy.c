@@ -71,6 +71,8 @@ static int run(struct job *job, pass_fn *step, struct pass *pass)
         struct round round;
         uint64_t before = pass->done;
         turnstile_enter(&packer->turn);
+        if (!pass->only_survey)
+            space_probe(packer->space, 2 * (uint64_t)packer->settings.segment_size + MIB);
         pass->budget = budget_of(packer);
         result = round_begin(&round, packer, job->gathering);
         if (tidying->recipe)
