@@ -372,11 +372,10 @@ static void a_repair_that_is_cut_anywhere_can_be_run_again(void **state)
     static const struct {
         const char *script, *lost;
         bool with_vault;
-    } cases[] = {{"orwpnwwsk", "store/bwtfs.store", false},
-                 {"orwpnwwsk", "store/index/*", false},
-                 {"orwnwc", "store/segments/*.cat", false},
-                 {"orwnwc", "store/index", true},
-                 {"orwnwc", "store", true}};
+    } cases[] = {
+        {"orwpnwwsk", "store/bwtfs.store", false}, {"orwnwpwsk", "store/log/*", false},
+        {"orwnwc", "store/index/*", false},        {"orwnwc", "store/segments/*.cat", false},
+        {"orwnwc", "store/index", true},           {"orwnwc", "store", true}};
     struct fixture *fixture = *state;
 
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
@@ -388,7 +387,9 @@ static void a_repair_that_is_cut_anywhere_can_be_run_again(void **state)
         start_afresh(fixture, cases[i].with_vault);
         options.segments_dir = fixture->options.segments_dir;
         OK(workload_run(&before, cases[i].script));
-        struct state expected = before.moments.items[before.moments.count - 1].state;
+        const struct moment *expected = &before.moments.items[before.moments.count - 1];
+        while (strstr(cases[i].lost, "log") && expected->promise < PROMISE_PACKED)
+            expected--;
         remove_matching(fixture, cases[i].lost);
 
         trace_start(&trace);
@@ -399,7 +400,10 @@ static void a_repair_that_is_cut_anywhere_can_be_run_again(void **state)
         trace_settle(&trace, NULL);
         for (size_t cut = trace.start; cut <= trace.events.count; cut++) {
             trace_restore(&trace, cut, (enum fate)(cut % FATE_COUNT), cut);
-            assert_true(state_is_same(repair(fixture), expected));
+            bool is_same = state_is_same(repair(fixture), expected->state);
+            if (!is_same)
+                print_error("cut %zu of the repair without %s\n", cut, cases[i].lost);
+            assert_true(is_same);
         }
         trace_free(&trace);
         workload_free(&before);

@@ -13,6 +13,8 @@ from load import sync_directory, write_file
 
 ROUNDS = int(os.environ.get("ROUNDS", "1"))
 CALLS = 600
+EXTENTS = 10_000
+NAMES = 3_000
 # The margin grows with the size of the disk, and some kinds cannot be small.
 ROOM = {"tmpfs": 12 * MIB, "ext4": 16 * MIB, "btrfs": 20 * MIB, "xfs": 32 * MIB}
 
@@ -24,6 +26,10 @@ class Deleting(disks.Case):
                 with unless_full():
                     while True:
                         file.write(os.urandom(size))
+
+    def count_free(self, disk):
+        self.run_program("sync", "-f", disk)
+        return shutil.disk_usage(disk).free
 
     def assert_takes_a_write(self, point):
         sync_directory(point)
@@ -89,10 +95,41 @@ class Deleting(disks.Case):
                 self.assertTrue((point / "file0").read_bytes() == files["file0"])
         self.crowd_out(disk)
         with self.mounted("disk/store") as point:
-            for name in files:
+            for name in list(files)[::2]:  # so that no segment dies as a whole
+                (point / name).unlink()
+            self.wait_until(lambda: self.count_free(disk) > 3 * MIB, "the disk has room")
+            for name in list(files)[1::2]:
                 (point / name).unlink()
             self.assert_takes_a_write(point)
         self.bwtfs("fsck", "disk/store")
+
+    def test_neither_renames_nor_cutting_a_file_of_many_extents_use_up_the_room(self):
+        self.make_disk("disk", 12 * MIB, "tmpfs")
+        rng = random.Random(1)
+        with self.mounted("disk/store", options="level=fast") as point:
+            with open(point / "sparse", "wb") as file:
+                for number in range(EXTENTS):
+                    os.pwrite(file.fileno(), rng.randbytes(64), number * 8192)
+            for number in range(NAMES):
+                os.mknod(point / str(number))
+            write_file(point / "victim", rng.randbytes(MIB))
+            self.fill(point / "filler")
+            for number in range(NAMES):
+                with unless_full():
+                    os.rename(point / str(number), point / rng.randbytes(127).hex())
+            os.truncate(point / "sparse", 0)
+            (point / "victim").unlink()
+            self.assert_takes_a_write(point)
+        self.bwtfs("fsck", "disk/store")
+
+    def test_under_a_project_quota(self):
+        disk = self.make_disk("disk", 300 * MIB, "xfs")
+        self.run_program("umount", disk)
+        self.mount_disk("disk", "-o", "loop,prjquota", "disk.img")
+        (disk / "project").mkdir()
+        for command in (f"project -s -p {disk}/project 7", "limit -p bhard=16m 7"):
+            self.run_program("xfs_quota", "-x", "-c", command, disk)
+        self.wear_down_once(disk / "project", random.Random(1))
 
     def test_deleting_a_snapshot_on_a_full_disk_gives_its_space_back(self):
         disk = self.make_disk("disk", 12 * MIB, "tmpfs")
@@ -103,7 +140,7 @@ class Deleting(disks.Case):
             self.fill(point / "filler")
             self.crowd_out(disk)
             self.bwtfs("snapshot", "delete", point, "only")
-            self.wait_until(lambda: shutil.disk_usage(disk).free > 4 * MIB, "the space is back")
+            self.wait_until(lambda: self.count_free(disk) > 4 * MIB, "the space is back")
             self.assert_takes_a_write(point)
         self.bwtfs("fsck", "disk/store")
 

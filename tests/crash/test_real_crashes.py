@@ -63,7 +63,6 @@ class Crashes(disks.Case):
         self.bwtfs("sync", point)
         self.kill(daemon, load)
         shutil.rmtree(self.dir / "store/index")
-        self.bwtfs("fsck", "--repair", "store", status=1)
         self.assert_recovers("store", {"work": load.done})
 
     def test_a_log_that_is_lost_in_a_crash_is_noticed_and_costs_only_what_was_recent(self):
@@ -76,8 +75,8 @@ class Crashes(disks.Case):
         write_file(point / "recent", b"recent", sync=True)
         self.kill(daemon, load)
         shutil.rmtree(self.dir / "store/log")
-        self.assertIn(b"fsck --repair", self.bwtfs("mount", "store", "mnt", status=1).stderr)
-        self.bwtfs("fsck", "--repair", "store", status=None)
+        self.assertRegex(self.bwtfs("mount", "store", "mnt", status=1).stderr, rb"log .* missing")
+        self.bwtfs("fsck", "--repair", "store", status=1)
         self.assert_recovers("store", {"work": done})
 
     def cut_power(self, name, steps, plain_sync):

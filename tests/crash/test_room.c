@@ -10,7 +10,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 
-#define QUOTA (12 * MIB)
+#define QUOTA (8 * MIB)
 #define FILE_SIZE (100 * KIB)
 #define BLOCK_SIZE 4096
 
@@ -83,7 +83,7 @@ static void impose_quota(const struct fixture *fixture)
     io_install(&calls);
 }
 
-static int lift_quota(void **state)
+static int tear_down(void **state)
 {
     quick_start();
     return sample_tear_down(state);
@@ -110,14 +110,14 @@ static void a_used_up_quota_loses_nothing_and_deleting_makes_room(void **state)
     close_store(fixture);
 }
 
-/* Calls of one kind add rows that do not compress, until a hundred have been refused. */
+/* Calls of one kind add rows that do not compress, until thirty have been refused. */
 static void add_rows(const struct fixture *fixture, uint64_t ino, uint64_t seed)
 {
     struct store *store = fixture->store;
     uint64_t kind = seed % 4;
     struct stat st;
 
-    for (unsigned refused = 0; refused < 100;) {
+    for (unsigned refused = 0; refused < 30;) {
         char name[STORE_NAME_MAX + 1] = "user.";
         uint8_t *noise = new_noise(BLOCK_SIZE, next_random(&seed));
         for (size_t i = strlen(name); i < STORE_NAME_MAX; i++)
@@ -155,10 +155,15 @@ static void no_calls_use_up_the_part_of_a_quota_that_deleting_needs(void **state
     uint64_t end = fill(fixture, 0);
     for (uint64_t seed = 0; seed < 8; seed++) {
         add_rows(fixture, ino, seed);
-        if (seed % 3 == 0)
-            reopen(fixture);
+        if (seed % 3 == 0) {
+            OK(store_close(fixture->store));
+            fixture->store = NULL;
+            struct check_summary found = run_check(fixture, false).summary;
+            assert_int_equal(found.problems, found.healable); /* a copy may wait for room */
+            open_store(fixture);
+        }
         delete_snapshots(fixture);
-        for (int i = 0; i < 8; i++)
+        for (int i = 0; i < 6; i++)
             OK(store_unlink(fixture->store, STORE_ROOT, numbered("file", --end)));
         OK(store_sync(fixture->store));
         uint8_t *data = new_noise(FILE_SIZE, UINT32_MAX + seed);
@@ -169,35 +174,48 @@ static void no_calls_use_up_the_part_of_a_quota_that_deleting_needs(void **state
     close_store(fixture);
 }
 
+static struct stat vault;
+
+static int open_unless_in_vault(int dir, const char *name, int flags, mode_t mode)
+{
+    struct stat st;
+    bool is_out = fstat(dir, &st) == 0 && st.st_ino == vault.st_ino;
+
+    errno = ENOTCONN;
+    return is_out ? -1 : openat(dir, name, flags, mode);
+}
+
 static void deleting_makes_room_while_the_segments_directory_is_out(void **state)
 {
+    static struct io_calls calls;
     struct fixture *fixture = *state;
     uint8_t *data = new_noise(BIG_SIZE, 2);
-    char away[PATH_MAX];
 
     sample_fill_with_vault(fixture);
+    assert_int_equal(stat(fixture->options.segments_dir, &vault), 0);
     open_store(fixture);
-    (void)snprintf(away, sizeof away, "%s/away", fixture->top);
-    OK(io_rename(AT_FDCWD, fixture->options.segments_dir, away));
+    calls = quick_calls();
+    calls.openat = open_unless_in_vault;
+    io_install(&calls);
     put_file(fixture, "waiting", data, BIG_SIZE);
     free(data);
     OK(store_pack(fixture->store));
     uint64_t before = use_of(fixture->path);
     OK(store_unlink(fixture->store, STORE_ROOT, "waiting"));
-    assert_int_equal(store_compact(fixture->store, NULL, NULL, NULL), -EREMOTEIO);
+    assert_int_equal(store_compact(fixture->store, NULL, NULL, NULL), -EIO);
     assert_true(use_of(fixture->path) + BIG_SIZE <= before);
-    OK(io_rename(AT_FDCWD, away, fixture->options.segments_dir));
+    quick_start();
     close_store(fixture);
 }
 
-#define QUOTA_TEST(test) cmocka_unit_test_setup_teardown(test, fixture_set_up, lift_quota)
+#define ROOM_TEST(test) cmocka_unit_test_setup_teardown(test, fixture_set_up, tear_down)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        QUOTA_TEST(a_used_up_quota_loses_nothing_and_deleting_makes_room),
-        QUOTA_TEST(no_calls_use_up_the_part_of_a_quota_that_deleting_needs),
-        CHECK_TEST(deleting_makes_room_while_the_segments_directory_is_out),
+        ROOM_TEST(a_used_up_quota_loses_nothing_and_deleting_makes_room),
+        ROOM_TEST(no_calls_use_up_the_part_of_a_quota_that_deleting_needs),
+        ROOM_TEST(deleting_makes_room_while_the_segments_directory_is_out),
     };
 
     quick_start();
