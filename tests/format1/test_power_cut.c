@@ -18,6 +18,14 @@
 #define NAMES_MAX 32
 #define READ_SIZE 65536
 
+/* The plain build takes every step. The others, which are far slower, are there for other faults.
+ */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define STRIDE 7
+#else
+#define STRIDE 1
+#endif
+
 static char top[PATH_MAX / 2];
 static bool thorough;
 
@@ -235,7 +243,7 @@ static void cut_everywhere(void **state)
 
     OK(record(job, &site, &trace));
     trace_settle(&trace, NULL);
-    for (size_t cut = trace.start; cut <= trace.events.count; cut++) {
+    for (size_t cut = trace.start; cut <= trace.events.count; cut += STRIDE) {
         for (enum fate fate = 0; fate < FATE_COUNT; fate++) {
             if (!thorough && fate != FATE_DROPPED && fate != 1 + cut % (FATE_COUNT - 1))
                 continue;
@@ -244,7 +252,7 @@ static void cut_everywhere(void **state)
         }
     }
     assert_int_equal(formats, job->run == upgrade ? 1 | 2 : 1);
-    print_message("# %zu cut points\n", trace.events.count - trace.start + 1);
+    print_message("# %zu cut points\n", (trace.events.count - trace.start) / STRIDE + 1);
     trace_free(&trace);
 }
 
@@ -256,7 +264,7 @@ static void fail_every_call(void **state)
 
     OK(record(job, &site, &whole));
     trace_settle(&whole, NULL);
-    for (size_t at = whole.start; at < whole.events.count; at++) {
+    for (size_t at = whole.start; at < whole.events.count; at += STRIDE) {
         for (size_t try = 0; try < (thorough ? 2 : 1); try++) {
             struct trace trace = {top, .fail_at = at, .fail_with = (at + try) % 2 ? ENOSPC : EIO};
             trace_restore(&whole, whole.start, FATE_KEPT, 0);
