@@ -11,7 +11,7 @@ from link import Link, slow_link
 from measure import MB, MIB, run, shell, take_turns, timed
 
 # rclone's defaults, and the options that docs/remote.md gives for readers of single files.
-CLIENTS = {
+CLIENTS: dict[str, list[str]] = {
     "rclone's defaults": [],
     "small ranges": ["--vfs-read-chunk-size=128K"],
 }

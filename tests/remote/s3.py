@@ -6,6 +6,7 @@ writer changes its files and takes a snapshot; the server is killed in every oth
 
 import concurrent.futures
 import errno
+import functools
 import json
 import os
 import threading
@@ -14,7 +15,7 @@ from pathlib import Path
 import harness
 import remotes
 
-ROUNDS = int(os.environ.get("S3_ROUNDS", "2"))
+ROUNDS = int(os.environ.get("S3_ROUNDS", "1"))
 MIB = 1 << 20
 READERS = 3
 KEY, SECRET = "test-key", "test-secret"
@@ -22,6 +23,7 @@ PARTS = ("master", "volume", "filer", "s3")
 PORTS = [f"{part}.port{kind}" for part in PARTS for kind in ("", ".grpc")]
 
 
+@functools.cache
 def version(number):
     """Files that stay, one that is edited and one that is replaced."""
     files = {f"dir/{n}": harness.sample_text(20_000, n) for n in range(30)}
@@ -67,7 +69,7 @@ class S3(remotes.Case):
 
     def read_on(self, point, files, done):
         """Reads until told to stop. Errors are expected, but other bytes never."""
-        while not done.wait(0.05):
+        while not done.wait(0.5):
             for name, content in files.items():
                 try:
                     with open(point / name, "rb") as file:

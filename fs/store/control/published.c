@@ -13,16 +13,18 @@ static int read_whole_state(struct sealed *catalog, const struct remote_listing 
                             uint64_t id, struct manifest **out)
 {
     char text[REMOTE_NAME_MAX];
-    int result = manifest_read(catalog, id, out);
+    struct manifest *manifest = NULL;
+    int result = manifest_read(catalog, id, &manifest);
 
-    for (size_t i = 0; result == 0 && i < (*out)->files.count; i++) {
-        struct remote_name name = {REMOTE_CATALOG, (*out)->files.items[i].id, 0};
-        if (!remote_names_have(&listing->names, name)) {
-            manifest_free(*out);
-            *out = NULL;
+    for (size_t i = 0; result == 0 && i < manifest->files.count; i++) {
+        struct remote_name name = {REMOTE_CATALOG, manifest->files.items[i].id, 0};
+        if (!remote_names_have(&listing->names, name))
             result = fail(EIO, "%s is missing", remote_name_text(name, text));
-        }
     }
+    if (result == 0)
+        *out = manifest;
+    else
+        manifest_free(manifest);
     return result;
 }
 

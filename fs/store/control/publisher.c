@@ -15,7 +15,7 @@
 #include <stdio.h>
 
 #define PINS_MAX 128
-#define WATCH_MS 60000 /* between an idle store's looks for one that has taken over */
+#define WATCH_MS 60000  /* between an idle store's looks for one that has taken over */
 #define SPACING_MS 5000 /* between states that nobody waits for, since each costs requests */
 #define RETRY_MIN_MS 1000
 #define RETRY_MAX_MS 30000
@@ -259,7 +259,8 @@ static int take_turn(struct publisher *publisher)
     if (result == REMOTE_DISPLACED)
         result = stop_writing(publisher, result);
     else if (result < 0 && !publisher->failing && !publisher->stopping)
-        logger_say(logger, LOG_WARNING, "%s; it stays on the local disk, and is tried again",
+        logger_say(logger, LOG_WARNING,
+                   "%s; the changes are safe on the local disk, and publishing is tried again",
                    fail_cause(result));
     else if (result == 0 && publisher->failing)
         logger_say(logger, LOG_NOTICE, "the segments directory is up to date again");
