@@ -13,6 +13,7 @@
 #include <stdio.h>
 
 #define CUTS_PROMISED 1000
+#define KILLS 50
 #define EVERYTHING "owsrpnwrswpwrpwcowrsnwkowpuwwCdwrswRwskowrdcowwpwrswwCc"
 #define VERSIONS "orpvvvpVpCrpynrprpdCc"
 #define WITH_VAULT "owrsnwPwrpwkowCwrucowdpwc"
@@ -211,6 +212,22 @@ static void a_second_cut_during_recovery_loses_nothing_either(void **state)
                        "orswsk");
         workload_free(&first);
     }
+}
+
+/* Each recovery adds a log, and here none gets as far as packing. */
+static void a_store_opens_however_often_it_is_killed(void **state)
+{
+    struct workload workload = {*state, .seed = 1};
+    char script[3 * KILLS + 1];
+
+    for (size_t i = 0; i < KILLS; i++)
+        memcpy(script + 3 * i, "ork", sizeof "ork");
+    start_afresh(*state, false);
+    workload.fixture->options.backlog_size = 16 * MIB;
+    OK(workload_run(&workload, script));
+    for (enum fate fate = 0; fate < FATE_COUNT; fate++)
+        assert_survives(&workload, workload.trace.events.count, fate);
+    workload_free(&workload);
 }
 
 static const char *harm_without(struct workload *workload, const char *unsynced)
@@ -420,6 +437,7 @@ int main(int argc, char **argv)
         CRASH_TEST(a_power_cut_while_space_is_reclaimed_loses_nothing),
         CRASH_TEST(a_power_cut_while_the_catalog_has_one_copy_loses_nothing),
         CRASH_TEST(a_second_cut_during_recovery_loses_nothing_either),
+        CRASH_TEST(a_store_opens_however_often_it_is_killed),
         CRASH_TEST(without_any_one_kind_of_sync_something_is_lost),
         CRASH_TEST(a_failed_write_or_sync_is_loud_and_makes_the_store_read_only),
         CRASH_TEST(a_disk_that_is_suddenly_full_loses_nothing),

@@ -92,6 +92,20 @@ static int write_some(struct workload *workload, uint64_t ino, uint64_t offset)
     return result;
 }
 
+/* As with O_TMPFILE. One that never gets a name is the next writer's to delete. */
+static int write_nameless(struct workload *workload, const char *name)
+{
+    struct stat st;
+    size_t begun = 0;
+    int result = CHANGE(workload, make_anew(workload, NULL, S_IFREG | 0600));
+
+    if (result == 0)
+        result = write_some(workload, workload->last_ino, 0);
+    return result < 0 ? result
+                      : CHANGE(workload, store_link(store_of(workload), workload->last_ino,
+                                                    STORE_ROOT, name, &st));
+}
+
 /* With no edit it is a duplicate; otherwise it becomes a patch. */
 static int write_version(struct workload *workload, const char *name, bool edits)
 {
@@ -241,7 +255,7 @@ static int change_file(struct workload *workload, const char *name, uint64_t ino
     struct store_snapshot snapshot;
     size_t begun = 0;
 
-    switch (pick(workload, 19)) {
+    switch (pick(workload, 20)) {
     case 0:
         return CHANGE(workload, store_unlink(store, STORE_ROOT, name));
     case 1:
@@ -271,6 +285,8 @@ static int change_file(struct workload *workload, const char *name, uint64_t ino
     case 11:
     case 12:
         return write_version(workload, name, offset % 3);
+    case 13:
+        return write_nameless(workload, other);
     default:
         return write_some(workload, ino, offset);
     }

@@ -47,10 +47,24 @@ static void note_spent_logs(struct work *work)
     LIST_FREE(&ids);
 }
 
+static int settle_one(struct work *work, enum gathering gathering)
+{
+    turnstile_enter(&work->packer->turn);
+    uint64_t reserved = work->packer->space->reserved;
+    int result = settle_oldest(work->packer, gathering);
+    if (work->packer->space->reserved < reserved) /* before a neighbour takes it */
+        work_keep_reserve(work);
+    turnstile_leave(&work->packer->turn);
+    return result;
+}
+
 static int begin(struct work *work)
 {
     struct index *index = work->packer->index;
     int result = index_backlog(index).growing.log ? 0 : index_freeze(index, NULL, NULL);
+    /* Crash after crash has left too many logs. They say that the store is open, too. */
+    while (result == -EAGAIN && (result = settle_one(work, GATHER_LITTLE)) > 0)
+        result = index_freeze(index, NULL, NULL);
     if (result == 0 && work->inos_to_skip)
         result = tree_skip_inos(work->tree, work->inos_to_skip);
     if (result == 0)
@@ -78,15 +92,7 @@ int work_begin(struct work *work)
 int work_settle(struct work *work, enum gathering gathering)
 {
     int result = work_begin(work);
-    if (result < 0)
-        return result;
-    turnstile_enter(&work->packer->turn);
-    uint64_t reserved = work->packer->space->reserved;
-    result = settle_oldest(work->packer, gathering);
-    if (work->packer->space->reserved < reserved) /* before a neighbour takes it */
-        work_keep_reserve(work);
-    turnstile_leave(&work->packer->turn);
-    return result;
+    return result < 0 ? result : settle_one(work, gathering);
 }
 
 int work_freeze(struct work *work)
