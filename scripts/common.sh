@@ -42,12 +42,16 @@ lint     shellcheck         shellcheck
 package  build-essential    /usr/share/build-essential/list
 package  debhelper          dh
 bench    bindfs             bindfs
+bench    borgbackup         borg
 bench    btrfs-progs        mkfs.btrfs
 bench    bzip2              bzip2
+bench    npm                npm
+bench    restic             restic
 bench    rsync              rsync
 bench    squashfs-tools     mksquashfs
 bench    squashfuse         squashfuse
 bench    xz-utils           xz
+bench    zstd               zstd
 '
 
 say() {

@@ -1,6 +1,7 @@
 """What every section works with: the corpus, the filesystems by name, and the results."""
 
 import os
+import random
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from filesystems import Bindfs, Btrfs, Bwtfs, Filesystem, Squashfs
-from measure import MIB, Measures, Unavailable, run, say_skipped, take_turns
+from measure import MIB, Measures, Unavailable, run, say_skipped, shell, take_turns
 from results import Results
 
 DEFAULT = "bwtfs"
@@ -21,12 +22,20 @@ BTRFS_TIGHT = "btrfs zstd:15"
 SQUASHFS = "SquashFS zstd, 128 KiB"
 SQUASHFS_TIGHT = "SquashFS xz, 1 MiB"
 SMALL_CHUNKS = "bwtfs 64 KiB"
+NO_PATCHES = "bwtfs patches=off"
+NO_PARITY = "bwtfs parity=0"
+NO_VERIFYING = "bwtfs verify=off"
+OLDER = "older bwtfs"
 
 SETTINGS = {
     DEFAULT: "",
     FAST: "level=fast",
     TIGHT: "level=max,chunk_size=4M",
     SMALL_CHUNKS: "chunk_size=64K",
+    NO_PATCHES: "patches=off",
+    NO_PARITY: "parity=0",
+    NO_VERIFYING: "verify=off",
+    OLDER: "",
 }
 PEERS: dict[str, Callable[[Path], Filesystem]] = {
     BINDFS: Bindfs,
@@ -47,6 +56,7 @@ class Bench:
     runs: int
     shrink: int
     left_out: list[str]
+    older: Path | None = None
     results: Results = field(default_factory=Results)
 
     def data(self, name: str) -> Path:
@@ -76,10 +86,16 @@ class Bench:
         finally:
             run("rm", "-rf", "--one-file-system", home)
 
+    def program_of(self, name: str) -> Path:
+        program = self.older if name == OLDER else self.program
+        if not program:
+            raise Unavailable("no program is named with --older")
+        return program
+
     @contextmanager
-    def bwtfs(self, name: str = DEFAULT) -> Iterator[Bwtfs]:
+    def bwtfs(self, name: str = DEFAULT, options: str = "") -> Iterator[Bwtfs]:
         with self.scratch() as home:
-            yield Bwtfs(home, self.program, SETTINGS[name])
+            yield Bwtfs(home, self.program_of(name), options or SETTINGS[name])
 
     @contextmanager
     def filesystems(self, names: list[str]) -> Iterator[dict[str, Filesystem]]:
@@ -105,13 +121,18 @@ class Bench:
         """Leaves the contents of `tree` in `point`."""
         untar(self.data("tree.tar"), point)
 
-    def large_file(self) -> Path:
-        """`silesia` and `tree.tar` in one file, which is larger than the cache and the backlog."""
-        path = self.work / "large"
+    def joined(self, *names: str) -> Path:
+        """Files of the corpus, and the files in directories of it, as one file."""
+        path = self.work / "+".join(names)
         if not path.exists():
-            parts = [*sorted(self.data("silesia").iterdir()), self.data("tree.tar")]
+            sources = [self.data(name) for name in names]
+            parts = [part for it in sources for part in (sorted(it.iterdir()) if it.is_dir() else [it])]
             path.write_bytes(b"".join(part.read_bytes() for part in parts))
         return path
+
+    def large_file(self) -> Path:
+        """One that is larger than the cache and the backlog."""
+        return self.joined("silesia", "tree.tar")
 
 
 def on_each(filesystems: dict[str, Filesystem], measure: Callable[[Filesystem], float]) -> Measures:
@@ -122,7 +143,22 @@ def untar(archive: Path, into: Path) -> None:
     run("tar", "-C", into, "--strip-components=1", "-xf", archive)
 
 
-def noise(mebibytes: range) -> Iterator[memoryview]:
-    """A MiB at a time of data that neither shrinks nor repeats a chunk, at next to no cost."""
-    pool = memoryview(os.urandom(2 * MIB))
-    return (pool[index : index + MIB] for index in mebibytes)
+def read_all(directory: Path, name: str = ".") -> None:
+    """Into a pipe, since tar reads nothing if it sees that it writes to /dev/null."""
+    shell('tar -C "$1" -cf - "$2" | cat >/dev/null', directory, name)
+
+
+def noise(mebibytes: int) -> Iterator[bytes]:
+    """A MiB at a time of data that does not shrink, repeat or resemble itself, at little cost."""
+    pool = os.urandom(MIB)
+    return (pool.translate(bytes(random.sample(range(256), 256))) for _ in range(mebibytes))
+
+
+def log_lines(rng: random.Random, second: int, count: int) -> bytes:
+    """Like a web server's."""
+    lines = (
+        f"{1_700_000_000 + second}.{rng.randrange(1000):03} 192.0.2.{rng.randrange(256)} "
+        f"GET /item/{rng.randrange(5000)} 200 {rng.randrange(90_000)}\n"
+        for _ in range(count)
+    )
+    return "".join(lines).encode()

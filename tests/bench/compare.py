@@ -3,74 +3,113 @@
 from functools import partial
 from pathlib import Path
 
-from bench import BINDFS, DEFAULT, FAST, PEERS, SQUASHFS_TIGHT, TIGHT, Bench, on_each, untar
+from bench import (BINDFS, BTRFS, BTRFS_TIGHT, DEFAULT, FAST, NO_PARITY, NO_PATCHES, NO_VERIFYING,
+                   OLDER, SQUASHFS, SQUASHFS_TIGHT, TIGHT, Bench, noise, on_each, read_all, untar)
 from filesystems import Bwtfs, Filesystem, Squashfs, Work, require_programs
-from measure import MB, Measures, run, settle, shell, timed
-from results import ratio
+from measure import MB, Measures, median, run, settle, shell, timed
+from results import percent_over, ratio
 
-EVERY = [DEFAULT, FAST, TIGHT, *PEERS]
+QUICK = [DEFAULT, OLDER, BINDFS, FAST, BTRFS]
+SLOW = [TIGHT, BTRFS_TIGHT, SQUASHFS, SQUASHFS_TIGHT]
 SIZE, WRITE, READ = "MB", "write s", "tar -c s"
 IMPORT, BZIP2 = "bwtfs import", "bzip2 -9"
 
-# Into a pipe, since tar reads nothing if it sees that it writes to /dev/null.
-READ_ALL = 'tar -C "$1" -cf - . | cat >/dev/null'
-WALKS = {
-    READ: READ_ALL,
-    "grep -r s": 'grep -rc mutex_lock "$1" | cat >/dev/null',
-    "find s": 'find "$1" | cat >/dev/null',
-    "ls -lR s": 'ls -lR "$1" | cat >/dev/null',
+WALKS: dict[str, Work] = {
+    READ: read_all,
+    "grep -r s": partial(shell, 'grep -rc mutex_lock "$1" | cat >/dev/null'),
+    "find s": partial(shell, 'find "$1" | cat >/dev/null'),
+    "ls -lR s": partial(shell, 'ls -lR "$1" | cat >/dev/null'),
 }
+
+
+def writer_of(bench: Bench, data: str) -> Work:
+    if data == "tree":
+        return bench.unpack_tree
+    return partial(run, "cp", "-rT", bench.data(data))
 
 
 def verify(fs: Filesystem, source: Path) -> None:
     fs.read(lambda point: run("diff", "-rq", "--no-dereference", source, point))
 
 
-def compare(
-    bench: Bench, data: str, write: Work, reads: dict[str, str], others: dict[str, Measures]
-) -> None:
+def compare(bench: Bench, data: str, rows: list[str], others: dict[str, Measures]) -> None:
     """`others` has the cells, by column, of rows that are no mounted filesystem."""
     source = bench.data(data)
 
     def fill(fs: Filesystem) -> float:
-        return fs.make(source) if isinstance(fs, Squashfs) else fs.fill(write)
+        return fs.make(source) if isinstance(fs, Squashfs) else fs.fill(writer_of(bench, data))
 
-    def walk(script: str, fs: Filesystem) -> float:
-        return fs.read(partial(shell, script))
-
-    with bench.filesystems(EVERY) as every:
+    with bench.filesystems(rows) as every:
         columns = {WRITE: on_each(every, fill), SIZE: on_each(every, lambda fs: fs.size() / MB)}
-        for column, script in reads.items():
-            columns[column] = on_each(every, partial(walk, script))
+        for column in WALKS if data == "tree" else [READ]:
+            columns[column] = {name: partial(fs.read, WALKS[column]) for name, fs in every.items()}
         bench.tabulate(data, {name: rows | others.get(name, {}) for name, rows in columns.items()})
         for fs in every.values():
             if isinstance(fs, Bwtfs):
                 verify(fs, source)
-        bench.judge_memory(data, every.get(DEFAULT))
+        if DEFAULT in every:
+            bench.judge_memory(data, every[DEFAULT])
+
+
+def importing(bench: Bench, fs: Bwtfs) -> dict[str, Measures]:
+    def load() -> float:
+        fs.erase()
+        settle(fs.point)
+        return timed(lambda: fs.command("import", fs.backing, bench.data("tree")))
+
+    return {WRITE: {IMPORT: load}, SIZE: {IMPORT: lambda: fs.size() / MB}}
 
 
 def tree(bench: Bench) -> None:
-    """A source tree on every filesystem"""
+    """A source tree written and walked, beside the older bwtfs, bindfs and btrfs"""
     with bench.bwtfs() as fs:
-
-        def load() -> float:
-            fs.erase()
-            settle(fs.point)
-            return timed(lambda: run(bench.program, "import", fs.backing, bench.data("tree")))
-
-        others: dict[str, Measures] = {WRITE: {IMPORT: load}, SIZE: {IMPORT: lambda: fs.size() / MB}}
-        compare(bench, "tree", bench.unpack_tree, WALKS, others)
+        compare(bench, "tree", QUICK, importing(bench, fs) if bench.wants(IMPORT) else {})
 
     cell, judge = partial(bench.results.cell, "tree"), bench.results.judge
-    judge("tree on disk", cell(DEFAULT, SIZE), "at most", 34, "MB")
-    judge("tree at max and 4 MiB, against SquashFS xz", cell(TIGHT, SIZE), "under",
-          cell(SQUASHFS_TIGHT, SIZE), "MB")
     for column in (WRITE, *WALKS):
         name = "tar -x" if column == WRITE else column.removesuffix(" s")
-        speed = ratio(cell(BINDFS, column), cell(DEFAULT, column))
+        ours, older = cell(DEFAULT, column), cell(OLDER, column)
+        speed = ratio(cell(BINDFS, column), ours)
         judge(f"tree, {name}: speed against bindfs", speed, "at least", 1, "x")
-    speed = ratio(cell(SQUASHFS_TIGHT, WRITE), cell(IMPORT, WRITE))
-    judge("tree, import: speed against mksquashfs xz", speed, "at least", 4, "x")
+        if column == WRITE:
+            judge(f"tree, {name}: speed against the older", ratio(older, ours), "at least", 1.2, "x")
+        else:
+            judge(f"tree, {name}: time over the older", percent_over(ours, older), "at most", 10, "%")
+
+
+def silesia(bench: Bench) -> None:
+    """A few large files, beside the same"""
+    compare(bench, "silesia", QUICK, {})
+
+
+def safety(bench: Bench) -> None:
+    """What patches, parity and verification each cost in writing"""
+    rows = [DEFAULT, NO_PATCHES, NO_PARITY, NO_VERIFYING]
+
+    def write_noise(point: Path) -> None:
+        with open(point / "file", "wb", buffering=0) as file:
+            file.writelines(blocks)
+
+    def write(name: str, work: Work, fs: Filesystem) -> float:
+        seconds = fs.fill(work)
+        assert isinstance(fs, Bwtfs)
+        cpu.setdefault(name, []).append(fs.cpu_seconds)
+        return seconds
+
+    blocks = list(noise(bench.scaled(256)))
+    works = {data: writer_of(bench, data) for data in ("silesia", "tree")} | {"noise": write_noise}
+    with bench.filesystems(rows) as every:
+        for data, work in works.items():
+            table, column = "Writing with one feature off", f"{data} s"
+            cpu: dict[str, list[float]] = {}
+            measures: Measures = {name: partial(write, name, work, fs) for name, fs in every.items()}
+            bench.tabulate(table, {column: measures})
+            for name, seconds in cpu.items():
+                bench.results.row("The daemon's CPU time for that", name, {column: median(seconds)})
+            for feature, off, limit in (("patches", rows[1], 5), ("parity", rows[2], 3)):
+                times = (bench.results.cell(table, name, column) for name in (DEFAULT, off))
+                bench.results.judge(f"{data}: writing time added by {feature}",
+                                    percent_over(*times), "at most", limit, "%")
 
 
 def bzip2(source: Path, home: Path) -> dict[str, Measures]:
@@ -89,50 +128,24 @@ def bzip2(source: Path, home: Path) -> dict[str, Measures]:
     }
 
 
-def silesia(bench: Bench) -> None:
-    """A few large files on every filesystem, and through bzip2"""
-    source = bench.data("silesia")
+def slow_peers(bench: Bench) -> None:
+    """Both sets on the filesystems that are slow to write, and through bzip2"""
+    with bench.bwtfs() as fs:
+        compare(bench, "tree", SLOW, importing(bench, fs))
     with bench.scratch() as home:
-        others = bzip2(source, home) if bench.wants(BZIP2) else {}
-        compare(bench, "silesia", partial(run, "cp", "-rT", source), {READ: READ_ALL}, others)
+        others = bzip2(bench.data("silesia"), home) if bench.wants(BZIP2) else {}
+        compare(bench, "silesia", [DEFAULT, *SLOW], others)
 
-    cell, judge = partial(bench.results.cell, "silesia"), bench.results.judge
+    cell, judge = partial(bench.results.cell, "tree"), bench.results.judge
+    judge("tree at max and 4 MiB, against SquashFS xz", cell(TIGHT, SIZE), "under",
+          cell(SQUASHFS_TIGHT, SIZE), "MB")
+    speed = ratio(cell(SQUASHFS_TIGHT, WRITE), cell(IMPORT, WRITE))
+    judge("tree, import: speed against mksquashfs xz", speed, "at least", 4, "x")
+    cell = partial(bench.results.cell, "silesia")
     judge("silesia on disk, against bzip2 -9", cell(DEFAULT, SIZE), "under", cell(BZIP2, SIZE), "MB")
     for name, column, factor in (("writing", WRITE, 3), ("reading", READ, 2)):
         speed = ratio(cell(BZIP2, column), cell(DEFAULT, column))
         judge(f"silesia, {name}: speed against bzip2", speed, "at least", factor, "x")
-
-
-def writers(bench: Bench) -> None:
-    """The size of the source tree, whichever program writes it"""
-    source, table = bench.data("tree"), "tree, MB by writer"
-    require_programs("rsync")
-    scripts = {
-        "cp -a": 'cp -aT "$1" "$2"',
-        "rsync -a": 'rsync -a "$1/" "$2"',
-        "several at once": 'printf "%s\\0" "$1"/* | xargs -0 -n 1 -P 8 cp -a -t "$2"',
-    }
-
-    def measure(name: str, fs: Filesystem) -> None:
-        cells = {}
-        if isinstance(fs, Squashfs):
-            fs.make(source)
-            cells["mksquashfs"] = fs.size() / MB
-        else:
-            for writer, script in scripts.items():
-                fs.fill(partial(shell, script, source))
-                cells[writer] = fs.size() / MB
-        bench.results.row(table, name, cells)
-
-    def largest(name: str) -> float | None:
-        return max(bench.results.tables.get(table, {}).get(name, {}).values(), default=None)
-
-    with bench.filesystems([DEFAULT, TIGHT, SQUASHFS_TIGHT]) as every:
-        for name, fs in every.items():
-            measure(name, fs)
-    bench.results.judge("tree on disk, worst writer", largest(DEFAULT), "at most", 34, "MB")
-    bench.results.judge("tree at max and 4 MiB, worst writer, against SquashFS xz",
-                        largest(TIGHT), "under", largest(SQUASHFS_TIGHT), "MB")
 
 
 def linux(bench: Bench) -> None:
@@ -144,7 +157,7 @@ def linux(bench: Bench) -> None:
         decodes = {}
         for column in (READ, "grep -r s"):
             with fs.mounted() as point:
-                cells[column] = timed(partial(shell, WALKS[column], point))
+                cells[column] = timed(partial(WALKS[column], point))
                 info = fs.info()
             decodes[column.removesuffix(" s")] = info["chunks_decoded"] / info["chunks"]
         facts = {"files": info["files"], "content MB": info["content_bytes"] / MB}

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import time
 from abc import ABC, abstractmethod
@@ -12,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from measure import KIB, Unavailable, disk_bytes, run, settle, timed
+from measure import Unavailable, cpu_seconds, disk_bytes, high_water, run, settle, timed
 
 Work = Callable[[Path], object]
 
@@ -58,14 +59,21 @@ class Filesystem(ABC):
         try:
             self.mount()
         except BaseException:
-            if self.point.is_mount():  # interrupted just as it succeeded
+            if self.is_mounted():  # interrupted just as it succeeded
                 self.unmount()
             raise
         try:
             settle(self.backing)
             yield self.point
         finally:
-            self.unmount()
+            if self.is_mounted():
+                self.unmount()
+
+    def is_mounted(self) -> bool:
+        try:
+            return self.point.stat().st_dev != self.point.parent.stat().st_dev
+        except OSError:  # its daemon is dead
+            return True
 
     def write(self, work: Work) -> float:
         """Seconds for the work and the unmount after it."""
@@ -93,27 +101,38 @@ class Bwtfs(Filesystem):
         self.process = Path()  # the daemon's directory in /proc
         self.mount_seconds = 0.0
         self.peak_memory = 0  # of any daemon so far
+        self.cpu_seconds = 0.0  # of the last one
 
     def mount(self) -> None:
         start = time.perf_counter()
         run(self.program, "mount", self.backing, self.point, *self.options)
         self.mount_seconds = time.perf_counter() - start
         self.process = Path("/proc", str(self.info()["pid"]))
+        self.cpu_seconds = 0.0
 
     def unmount(self) -> None:
         # The last packing happens now, so the daemon's memory is watched until it is gone.
-        self._note_memory()
+        self._note_usage()
         with subprocess.Popen([self.program, "unmount", self.point]) as command:
             while command.poll() is None:
-                self._note_memory()
+                self._note_usage()
                 time.sleep(0.005)
         if command.returncode:
             raise subprocess.CalledProcessError(command.returncode, command.args)
 
-    def _note_memory(self) -> None:
-        with suppress(FileNotFoundError, ProcessLookupError):
-            if found := re.search(r"VmHWM:\s*(\d+)", (self.process / "status").read_text()):
-                self.peak_memory = max(self.peak_memory, int(found[1]) * KIB)
+    def kill(self) -> None:
+        """Ends the mount as a crash of its daemon would."""
+        self._note_usage()
+        os.kill(int(self.process.name), signal.SIGKILL)
+        run("flock", self.backing, "true")  # which waits until the daemon is gone
+        self.command("unmount", "--lazy", self.point)
+
+    def _note_usage(self) -> None:
+        self.peak_memory = max(self.peak_memory, high_water(self.process))
+        self.cpu_seconds = max(self.cpu_seconds, cpu_seconds(self.process))
+
+    def command(self, *args: str | Path) -> str:
+        return run(self.program, *args)
 
     def wait_until_packed(self) -> None:
         deadline = time.monotonic() + PACKING_TIMEOUT
@@ -126,6 +145,13 @@ class Bwtfs(Filesystem):
         """The fields of `bwtfs info` for the store and its live mount, side by side."""
         fields: dict[str, Any] = json.loads(run(self.program, "info", "--json", self.point))
         return {**fields, **fields["mount"]}
+
+    def decodes(self, work: Work) -> float:
+        """How often the work decodes each chunk of the store on average, on a fresh mount."""
+        with self.mounted() as point:
+            work(point)
+            info = self.info()
+        return float(info["chunks_decoded"] / info["chunks"])
 
 
 class Bindfs(Filesystem):

@@ -1,9 +1,13 @@
 """Runs programs and times work."""
 
+import os
+import re
 import statistics
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 KIB = 1 << 10
@@ -16,6 +20,19 @@ REPEAT_BUDGET = 20
 
 class Unavailable(Exception):
     """Something that a measurement needs is not on this machine. The message says what."""
+
+
+class Median(float):
+    """The median of several runs, which it keeps so that their range can be shown."""
+
+    runs: list[float]
+
+
+def median(runs: Iterable[float]) -> Median:
+    values = list(runs)
+    middle = Median(statistics.median(values))
+    middle.runs = values
+    return middle
 
 
 Measures = dict[str, Callable[[], float]]
@@ -34,6 +51,36 @@ def run(*argv: str | Path) -> str:
 def shell(script: str, *args: str | Path) -> str:
     """Runs a line of bash, which gets `args` as $1, $2 and so on."""
     return run("bash", "-eo", "pipefail", "-c", script, "bash", *args)
+
+
+def peak_memory(*argv: str | Path) -> int:
+    """Runs a program that must succeed, and returns the most bytes that it had in memory."""
+    peak = 0
+    with tempfile.TemporaryFile() as output:
+        with subprocess.Popen(argv, stdin=subprocess.DEVNULL, stdout=output, stderr=output) as child:
+            while child.poll() is None:  # getrusage would count this process's memory too
+                peak = max(peak, high_water(Path("/proc", str(child.pid))))
+                time.sleep(0.002)
+        output.seek(0)
+        if child.returncode:
+            raise subprocess.CalledProcessError(child.returncode, argv, output.read(), b"")
+    return peak
+
+
+def high_water(process: Path) -> int:
+    """The most memory that the process with this directory in /proc has had; 0 once it is gone."""
+    with suppress(FileNotFoundError, ProcessLookupError):
+        if found := re.search(r"VmHWM:\s*(\d+)", (process / "status").read_text()):
+            return int(found[1]) * KIB
+    return 0
+
+
+def cpu_seconds(process: Path) -> float:
+    """The same for the time that it has had on the cores."""
+    with suppress(FileNotFoundError, ProcessLookupError):
+        fields = (process / "stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return 0
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -58,7 +105,7 @@ def take_turns(runs: int, measures: Measures) -> dict[str, float]:
                 say_skipped(name, reason)
                 del values[name]
             spent[name] += time.monotonic() - start
-    return {name: statistics.median(results) for name, results in values.items()}
+    return {name: median(results) for name, results in values.items()}
 
 
 def disk_bytes(path: Path) -> int:

@@ -81,8 +81,7 @@ def one_of_many(bench: Bench) -> None:
 
 def write_noise(mebibytes: int, point: Path) -> None:
     with open(point / "file", "wb", buffering=0) as file:
-        for _ in range(mebibytes):
-            file.writelines(noise(range(1)))
+        file.writelines(noise(mebibytes))
 
 
 def request_counts(bench: Bench) -> None:

@@ -10,15 +10,16 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from bench import BINDFS, BTRFS, DEFAULT, FAST, SMALL_CHUNKS, TIGHT, Bench, noise, on_each
+from bench import BINDFS, BTRFS, DEFAULT, FAST, OLDER, SMALL_CHUNKS, Bench, noise, on_each
 from filesystems import Bwtfs, Filesystem
-from measure import KIB, MB, MIB, run, shell, timed
+from measure import KIB, MB, MIB, median, run, shell, timed
 from results import ratio
 
 PAGE = 4 * KIB
 AT_STATX_FORCE_SYNC = 0x2000
 STATX_BASIC_STATS = 0x7FF
 STATX_SIZE = 256
+LIBC = ctypes.CDLL(None, use_errno=True)
 CODEC = "the codec on one core"
 
 
@@ -37,7 +38,7 @@ def copy_in(source: Path, point: Path) -> None:
     run("dd", f"if={source}", f"of={point / 'file'}", "bs=1M")
 
 
-def accept(fs: Filesystem, blocks: Iterable[bytes | memoryview]) -> float:
+def accept(fs: Filesystem, blocks: Iterable[bytes]) -> float:
     """MB a second at which a new file is taken, until it is closed."""
     fs.erase()
     with fs.mounted() as point:
@@ -55,6 +56,7 @@ def streaming(bench: Bench) -> None:
         fitting = probe.info()["backlog_size"] * 3 // 4 // MIB
         burst = [file.read(MIB) for _ in range(bench.scaled(fitting))]
 
+    incompressible = list(noise(bench.scaled(512)))
     read = partial(shell, 'cat "$1/file" >/dev/null')
     with bench.scratch() as home, bench.filesystems([DEFAULT, FAST, BINDFS, BTRFS]) as every:
         packed = home / "packed"
@@ -64,7 +66,7 @@ def streaming(bench: Bench) -> None:
             "read": {CODEC: lambda: megabytes / decode(bench, packed)}
             | on_each(every, lambda fs: megabytes / fs.read(read)),
             "burst": on_each(every, lambda fs: accept(fs, burst)),
-            "incompressible": on_each(every, lambda fs: accept(fs, noise(range(bench.scaled(512))))),
+            "incompressible": on_each(every, lambda fs: accept(fs, incompressible)),
         })
         bench.judge_memory("large files", every.get(DEFAULT))
 
@@ -75,6 +77,11 @@ def streaming(bench: Bench) -> None:
     for column, name in (("burst", "A burst"), ("incompressible", "Incompressible data")):
         judge(f"{name}: speed against bindfs",
               ratio(cell(DEFAULT, column), cell(BINDFS, column)), "at least", 0.5, "x")
+
+    with bench.bwtfs() as fs:
+        accept(fs, noise(bench.scaled(1000)))
+        seconds = fs.read(lambda point: run("cp", point / "file", point / "copy"))
+        judge("cp of a 1 GB file within the mount", seconds, "under", 0.1, "s")
 
 
 def cold_reads(path: Path, offsets: list[int]) -> float:
@@ -107,13 +114,13 @@ def scattered(size: int, stride: int) -> list[int]:
 
 def random_access(bench: Bench) -> None:
     """Random reads and synced writes of 4 KiB in a large file"""
-    large, table = bench.large_file(), "Random 4 KiB"
+    large, table = bench.joined("silesia"), "Random 4 KiB"
     reading, writing = "cold read ms", "synced writes a second"
     size = large.stat().st_size
     counts: dict[str, float] = {}  # for each read, at the default settings
 
     def read(fs: Filesystem) -> float:
-        offsets = scattered(size, 4 * MIB if fs is every.get(TIGHT) else MIB)
+        offsets = scattered(size, MIB)
         with fs.mounted() as point:
             seconds = cold_reads(point / "file", offsets)
             if isinstance(fs, Bwtfs) and fs is every.get(DEFAULT):
@@ -125,7 +132,7 @@ def random_access(bench: Bench) -> None:
         with fs.mounted() as point:
             return 1 / synced_writes(point / "file", bench.scaled(2000))
 
-    names = [DEFAULT, SMALL_CHUNKS, TIGHT, BINDFS, BTRFS]
+    names = [DEFAULT, OLDER, SMALL_CHUNKS, BINDFS, BTRFS]
     with bench.scratch() as home, bench.filesystems(names) as every:
         encode(bench, large, home / "packed")
         for fs in every.values():
@@ -144,22 +151,55 @@ def random_access(bench: Bench) -> None:
           ratio(cell(DEFAULT, reading), cell(CODEC, reading)), "at most", 1.3, "x")
     judge("Synced random writes: speed against btrfs",
           ratio(cell(DEFAULT, writing), cell(BTRFS, writing)), "at least", 1, "x")
+    judge("Synced random writes: speed against the older",
+          ratio(cell(DEFAULT, writing), cell(OLDER, writing)), "at least", 1.5, "x")
+    judge("Cold random read with small chunks: time against the default's",
+          ratio(cell(SMALL_CHUNKS, reading), cell(DEFAULT, reading)), "under", 0.1, "x")
+
+
+def random_fill(bench: Bench) -> None:
+    """Files of two sizes filled by 4 KiB writes in random order, and cold reads of the larger"""
+    data, table = bench.data("tree.tar").read_bytes(), "A file filled at random"
+    large = min(len(data) // PAGE, bench.scaled(40_000))
+
+    def fill(pages: int, point: Path) -> None:
+        with open(point / "file", "wb", buffering=0) as file:
+            for page in random.Random(9).sample(range(pages), pages):
+                os.pwrite(file.fileno(), data[page * PAGE : (page + 1) * PAGE], page * PAGE)
+
+    def read(fs: Bwtfs) -> float:
+        with fs.mounted() as point:
+            return 1000 * cold_reads(point / "file", scattered(large * PAGE, MIB))
+
+    times = []
+    with bench.bwtfs() as fs, bench.bwtfs() as plain:
+        for pages, runs in ((max(large // 10, 1), bench.runs), (large, 1)):
+            times.append(median(fs.fill(partial(fill, pages)) for _ in range(runs)))
+            cells = {"write s": times[-1], "MB": fs.size() / MB}
+            bench.results.row(table, f"{pages * PAGE / MB:.0f} MB", cells)
+        plain.write(lambda point: (point / "file").write_bytes(data[: large * PAGE]))
+        reads = {"filled at random": read(fs), "written in order": read(plain)}
+        bench.results.row("Its cold 4 KiB reads, ms", DEFAULT, reads)
+    judge = bench.results.judge
+    judge("Random fill: time for ten times the data", times[1] / times[0], "at most", 15, "x")
+    judge("Cold read of a file written at random: time against the default's",
+          ratio(*reads.values()), "under", 0.1, "x")
+
+
+def stat_anew(path: Path) -> None:
+    """Goes past the kernel's cache, which would otherwise answer without the daemon."""
+    answer = ctypes.create_string_buffer(STATX_SIZE)
+    if LIBC.statx(0, bytes(path), AT_STATX_FORCE_SYNC, STATX_BASIC_STATS, answer):
+        raise OSError(ctypes.get_errno(), "statx failed", path)
 
 
 def latency(bench: Bench) -> None:
     """stat and cached reads while a large file is being written and packed"""
-    libc = ctypes.CDLL(None, use_errno=True)
-    answer = ctypes.create_string_buffer(STATX_SIZE)
     large = bench.large_file()
     with open(large, "rb") as file:
         content = file.read(4 * MIB)[::-1]
     samples: dict[str, list[float]] = {"stat": [], "a cached read": []}
     rng = random.Random(5)
-
-    # Both go past the kernel's caches, which would otherwise answer without the daemon.
-    def stat(path: Path) -> None:
-        if libc.statx(0, bytes(path), AT_STATX_FORCE_SYNC, STATX_BASIC_STATS, answer):
-            raise OSError(ctypes.get_errno(), "statx failed", path)
 
     def read(fd: int) -> None:
         os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
@@ -171,7 +211,7 @@ def latency(bench: Bench) -> None:
             file.read()
             with subprocess.Popen(["cp", large, point]) as writer:
                 while writer.poll() is None or len(samples["stat"]) < 100:
-                    samples["stat"].append(timed(lambda: stat(point / "probe")))
+                    samples["stat"].append(timed(lambda: stat_anew(point / "probe")))
                     samples["a cached read"].append(timed(lambda: read(file.fileno())))
                     time.sleep(0.001)
             if writer.returncode:
