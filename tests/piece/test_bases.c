@@ -13,7 +13,7 @@ struct piece {
 
 static struct toy {
     struct piece pieces[PIECES_MAX];
-    uint64_t last, chunk, reads;
+    uint64_t last, chunk, reads, previous;
     uint32_t room;
     struct hints *hints;
     struct base_finder *finder;
@@ -74,7 +74,8 @@ static uint32_t put(const uint8_t *bytes, size_t size, uint64_t replaced)
 {
     const struct base_source source = {NULL, describe, read_piece};
     struct sketch sketch;
-    struct base_request request = {bytes, (uint32_t)size, &sketch, toy.chunk, toy.room, {replaced}};
+    struct base_request request = {bytes,     (uint32_t)size, &sketch,
+                                   toy.chunk, toy.room,       .nearby = {replaced, toy.previous}};
     struct found_patch patch;
 
     sketch_of(bytes, request.size, true, &sketch);
@@ -87,6 +88,7 @@ static uint32_t put(const uint8_t *bytes, size_t size, uint64_t replaced)
     piece->chain = (struct chain){request.size, 0, 1, 1, {toy.last}, {toy.chunk}};
     if (patched)
         check_patch(&patch, piece);
+    sketch = sketch_to_keep(&sketch, request.size, patched);
     assert_int_equal(hints_add(toy.hints, toy.last, &sketch), 0);
     return stored;
 }
@@ -179,6 +181,22 @@ static void a_piece_without_features_is_patched_against_the_one_it_replaces(void
     assert_in_range(put(data, 120, 1), 1, 12);
 }
 
+static void the_order_of_writing_finds_what_features_miss(void **state)
+{
+    const size_t size = 120; /* too short for features */
+
+    (void)state;
+    sample_noise(data, 3 * size, 5);
+    for (size_t i = 0; i < 3; i++)
+        put(data + i * size, size, 0);
+    data[size]++;
+    data[2 * size]++;
+    toy.previous = 1;
+    assert_in_range(put(data + size, size, 0), 1, 12);
+    toy.previous = toy.last;
+    assert_in_range(put(data + 2 * size, size, 0), 1, 12);
+}
+
 static void a_base_that_is_gone_or_unreadable_is_passed_over(void **state)
 {
     const size_t size = 20000;
@@ -227,6 +245,7 @@ int main(void)
         TEST(a_shared_heading_makes_no_patches_and_little_work),
         TEST(what_the_codec_shrinks_anyway_is_not_patched),
         TEST(a_piece_without_features_is_patched_against_the_one_it_replaces),
+        TEST(the_order_of_writing_finds_what_features_miss),
         TEST(a_base_that_is_gone_or_unreadable_is_passed_over),
     };
 

@@ -26,7 +26,7 @@ struct rehearsal {
     struct base_finder *finder;
     struct LIST_OF(char *) paths;
     struct LIST_OF(struct rehearsed) pieces; /* each at its id less one */
-    uint64_t matched;                        /* by the file's last piece */
+    uint64_t matched;                        /* by the last piece */
     struct rehearsal_totals totals;
 };
 
@@ -57,7 +57,6 @@ void rehearsal_start_file(struct rehearsal *rehearsal, const char *path)
 {
     /* NOLINTNEXTLINE(bugprone-sizeof-expression): a list of pointers */
     XPUSH(&rehearsal->paths, xstrdup(path));
-    rehearsal->matched = 0;
 }
 
 static bool read_again(const struct rehearsed *piece, uint64_t skip, uint8_t *out, size_t size)
@@ -124,7 +123,8 @@ static void add_piece(struct rehearsal *rehearsal, uint64_t offset, struct base_
     piece.chain.length = request->size;
     piece.chain.pieces[piece.chain.piece_count++] = id;
     XPUSH(&rehearsal->pieces, piece);
-    xcheck_result(hints_add(rehearsal->hints, id, request->sketch));
+    struct sketch kept = sketch_to_keep(request->sketch, request->size, piece.patch != NULL);
+    xcheck_result(hints_add(rehearsal->hints, id, &kept));
     rehearsal->totals.stream_bytes += piece.size;
     rehearsal->totals.patch_saved_bytes += request->size - piece.size;
 }

@@ -22,7 +22,7 @@
 /* What a store takes beside its chunks: when empty, and in the index, its copy and the hints. */
 #define EMPTY_STORE_BYTES (160 << 10)
 #define BYTES_PER_ENTRY 22
-#define BYTES_PER_PIECE 23
+#define BYTES_PER_PIECE 15
 #define BYTES_PER_CHUNK 100
 #define PARITY_FACTOR 1.011
 

@@ -27,7 +27,8 @@ static uint64_t new_piece(struct intake *intake, const uint8_t *bytes, uint32_t 
     join_store(&intake->join, intake->settings, bytes, sketch,
                (const uint64_t[]){replaced.source, intake->last_match}, &piece);
     books_put_piece(&round->books, NULL, &piece);
-    view_keep(&round->draft.view, hints_add(round->packer->hints, piece.id, sketch));
+    struct sketch kept = sketch_to_keep(sketch, length, piece.base_count > 0);
+    view_keep(&round->draft.view, hints_add(round->packer->hints, piece.id, &kept));
     intake->last_match = piece.base_count ? piece.bases[0] : 0;
     return piece.id;
 }
@@ -85,7 +86,6 @@ void intake_begin(struct intake *intake, uint64_t ino, uint64_t settings)
     intake_flush(intake);
     intake->ino = ino;
     intake->settings = settings;
-    intake->last_match = 0;
 }
 
 void intake_add(struct intake *intake, uint64_t offset, const uint8_t *bytes, size_t size)

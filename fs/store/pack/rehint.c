@@ -29,6 +29,7 @@ bool pass_add_hints(struct round *round, struct pass *pass)
         if (!bytes)
             continue;
         sketch_of(bytes, piece.length, join_wants_patches(&join, chunk.settings), &sketch);
+        sketch = sketch_to_keep(&sketch, piece.length, piece.base_count > 0);
         view_keep(&round->base, hints_add(packer->hints, piece.id, &sketch));
         packer->unsaved_hints++;
     }

@@ -33,7 +33,7 @@ struct base_request {
     /* The patch goes into this chunk if it has at most `room` bytes, and else starts a new one. */
     uint64_t chunk;
     uint32_t room;
-    /* Guesses, or 0: the piece that these bytes replace, and what the file's last piece matched. */
+    /* Guesses, or 0: the piece that these bytes replace, and what the piece before matched. */
     uint64_t nearby[2];
     /* Pieces that are known to be related, the closest first. */
     const uint64_t *kin;

@@ -98,18 +98,15 @@ static void distrust(struct candidates *candidates, const struct sketch *sketch,
     }
 }
 
-/* Gives none unless a quarter of the trusted features lead somewhere. */
 static size_t find_leads(struct hints *hints, const struct sketch *sketch, uint32_t trusted,
                          struct lead *leads)
 {
     size_t count = 0;
-    uint32_t shared = 0;
 
     for (uint32_t rest = trusted; rest; rest &= rest - 1) {
         int i = __builtin_ctz(rest);
         uint64_t pieces[HINTS_PER_KEY];
         size_t found = hints_find_feature(hints, sketch->features[i], pieces);
-        shared += found > 0;
         for (size_t n = 0; n < found; n++) {
             size_t at = 0;
             while (at < count && leads[at].piece != pieces[n])
@@ -119,7 +116,7 @@ static size_t find_leads(struct hints *hints, const struct sketch *sketch, uint3
             leads[at].features |= 1U << i;
         }
     }
-    return shared * 4 >= bit_count(trusted) ? count : 0;
+    return count;
 }
 
 /* Removes the lead with the most features not yet `seen`; then with the most; then the newest. */
@@ -148,7 +145,7 @@ static void add_leads(struct candidates *candidates, struct hints *hints)
     struct lead leads[LEADS_MAX];
     uint32_t trusted = trusted_features(candidates, sketch);
     size_t count = find_leads(hints, sketch, trusted, leads);
-    uint32_t seen = 0;
+    uint32_t seen = 0, kept = literal_features(candidates->request->size);
     size_t most = candidates->count + LEADS_READ;
 
     while (count > 0 && candidates->count < most && lacks_something(candidates)) {
@@ -158,7 +155,7 @@ static void add_leads(struct candidates *candidates, struct hints *hints)
                 add(candidates, lead.piece, false);
             break;
         }
-        if (add(candidates, lead.piece, bit_count(lead.features) * 2 > bit_count(trusted)))
+        if (add(candidates, lead.piece, bit_count(lead.features) > max64(1, kept / 2)))
             seen |= lead.features;
     }
     if (!candidates_promise(candidates, candidates->missing))
@@ -178,6 +175,25 @@ static void add_neighbours(struct candidates *candidates, uint64_t previous)
         add(candidates, first + 1, false);
 }
 
+/*
+ * Versions are mostly written in one order, so the piece after the last match is a good guess, and
+ * so is the one after that match's oldest ancestor.
+ */
+static void add_successors(struct candidates *candidates, uint64_t previous)
+{
+    const struct base_source *source = candidates->source;
+    struct chain chain;
+    uint64_t oldest = previous;
+
+    add(candidates, previous + 1, false);
+    if (candidates_promise(candidates, candidates->missing) ||
+        !source->describe(source->context, previous, &chain))
+        return;
+    for (uint32_t i = 0; i < chain.piece_count; i++)
+        oldest = min64(oldest, chain.pieces[i]);
+    add(candidates, oldest + 1, false);
+}
+
 void candidates_gather(struct candidates *candidates, struct hints *hints)
 {
     const struct base_request *request = candidates->request;
@@ -190,7 +206,7 @@ void candidates_gather(struct candidates *candidates, struct hints *hints)
     if (lacks_something(candidates))
         add(candidates, replaced, false);
     if (previous && !candidates_promise(candidates, candidates->missing))
-        add(candidates, previous + 1, false);
+        add_successors(candidates, previous);
     if ((previous || request->size >= PIECE_MIN) &&
         is_within(candidates, candidates->missing, MISSING_IF_RELATED))
         add_neighbours(candidates, previous);

@@ -34,6 +34,22 @@ static uint32_t features_for(uint32_t size)
     return size < PIECE_MIN ? 8 : SKETCH_MAX;
 }
 
+uint32_t literal_features(uint32_t length)
+{
+    if (length < 16 * KIB)
+        return 1;
+    return length < PIECE_MIN ? 2 : 6;
+}
+
+struct sketch sketch_to_keep(const struct sketch *sketch, uint32_t length, bool patched)
+{
+    struct sketch kept = *sketch;
+
+    if (!patched)
+        kept.count = (uint32_t)min64(kept.count, literal_features(length));
+    return kept;
+}
+
 /* Padding and rules are found in unrelated pieces, so they say nothing about likeness. */
 static bool is_filler(const uint8_t *window)
 {

@@ -28,4 +28,14 @@ uint32_t cut_piece(const uint8_t *bytes, size_t size, uint32_t limit, bool featu
 /* The sketch that cut_piece gives for a piece whose bounds are known (any length up to 16 MiB). */
 void sketch_of(const uint8_t *bytes, uint32_t size, bool features, struct sketch *sketch);
 
+/*
+ * How many of its first features the hints keep for a piece that is stored whole. Most such pieces
+ * never get a second version, so they keep few. A patch has shown that it has versions, and keeps
+ * all.
+ */
+uint32_t literal_features(uint32_t length);
+
+/* The sketch to give the hints, once it is known how the piece is stored. */
+struct sketch sketch_to_keep(const struct sketch *sketch, uint32_t length, bool patched);
+
 #endif
