@@ -28,7 +28,8 @@ struct store {
     struct LIST_OF(struct store_snapshot) followed; /* the snapshots that a follower last saw */
 };
 
-/* For a follower: tells the caller of the snapshots that have come and gone. */
-void store_note_followed(void *store);
+/* For a follower, whose context is the store: tells the caller of the snapshots that have come and
+ * gone. */
+void store_note_followed(void *context);
 
 #endif

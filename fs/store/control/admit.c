@@ -183,10 +183,11 @@ static int look(struct admit *admit, const struct attempt *attempt)
 static int enter(struct admit *admit, const struct attempt *attempt)
 {
     int64_t cost = (int64_t)attempt->cost;
+    int64_t credit = atomic_fetch_sub(&admit->credit, cost);
+    int64_t rows_credit = atomic_fetch_sub(&admit->rows_credit, rows_of(attempt));
     admit->under_way += attempt->cost;
-    bool has_credit = atomic_fetch_sub(&admit->credit, cost) >= cost &&
-                      (admit->rows_credit -= rows_of(attempt)) >= 0 &&
-                      now_ms() < admit->credit_until;
+    bool has_credit =
+        credit >= cost && rows_credit >= rows_of(attempt) && now_ms() < admit->credit_until;
     int result = has_credit ? 0 : look(admit, attempt);
     if (result < 0)
         admit->under_way -= attempt->cost;
@@ -199,7 +200,8 @@ static void leave(struct admit *admit, const struct attempt *attempt)
     if (attempt->result < 0)
         return;
     background_note_change(admit->background);
-    if (attempt->kind == ADMIT_DATA && (admit->unhurried += attempt->cost) >= HURRY_SYNC) {
+    if (attempt->kind == ADMIT_DATA &&
+        atomic_fetch_add(&admit->unhurried, attempt->cost) >= HURRY_SYNC) {
         admit->unhurried = 0;
         background_hurry_sync(admit->background);
     }

@@ -66,13 +66,12 @@ int pages_get(const struct page_source *source, uint64_t id, struct cached **out
     if ((*out = cache_find(&pages->cache, id)))
         return 0;
     int result = source->locate(source, id, &ref.place);
-    if (result == 0)
-        result = cache_claim(&pages->cache, id, NULL, NULL, out);
-    if (result <= 0)
+    if (result < 0 || (result = cache_claim(&pages->cache, id, NULL, NULL, out)) <= 0)
         return result;
+    struct cached *entry = *out;
     result = sealed_read(pages->files, &ref, 0, &record);
     if (result == 0)
-        result = decompress(pages, *out, &record);
+        result = decompress(pages, entry, &record);
     LIST_FREE(&record);
     (result == 0 ? cache_ready : cache_cancel)(&pages->cache, *out);
     *out = result == 0 ? *out : NULL;

@@ -101,21 +101,27 @@ static int order_of(const struct walk *a, const struct walk *b)
     return key_compare(walk_row(a).values, walk_row(b).values, table_shapes[a->table].keys);
 }
 
+/* A negative `order` means that only `old` has the key, and a positive one only `new`. */
+static int compare_rows(const struct walk *old, const struct walk *new, int order,
+                        walk_difference_fn *visit, void *context)
+{
+    struct row before = order <= 0 ? walk_row(old) : (struct row){0};
+    struct row after = order >= 0 ? walk_row(new) : (struct row){0};
+    if (order == 0 && row_equals(old->table, &before, &after))
+        return 0;
+    return visit(context, order <= 0 ? &before : NULL, order >= 0 ? &after : NULL);
+}
+
 static int compare_one(struct walk *old, struct walk *new, walk_difference_fn *visit, void *context)
 {
     int order = order_of(old, new);
     unsigned old_level = order <= 0 ? walk_page(old)->level : 0;
     unsigned new_level = order >= 0 ? walk_page(new)->level : 0;
     int result = 0;
-    if (old_level || new_level) {
-        if (old_level != new_level || walk_child(old) != walk_child(new))
-            return walk_enter(old_level >= new_level ? old : new);
-    } else {
-        struct row before = order <= 0 ? walk_row(old) : (struct row){0};
-        struct row after = order >= 0 ? walk_row(new) : (struct row){0};
-        if (order != 0 || !row_equals(old->table, &before, &after))
-            result = visit(context, order <= 0 ? &before : NULL, order >= 0 ? &after : NULL);
-    }
+    if (!old_level && !new_level)
+        result = compare_rows(old, new, order, visit, context);
+    else if (old_level != new_level || walk_child(old) != walk_child(new))
+        return walk_enter(old_level >= new_level ? old : new);
     if (order <= 0)
         walk_step(old);
     if (order >= 0)
@@ -161,11 +167,11 @@ int walk_own_pages(const struct page_source *source, enum table table, uint64_t 
                    uint64_t first, uint64_t other, int (*visit)(void *context, uint64_t page),
                    void *context)
 {
-    struct walk walk;
+    struct walk walk = {0};
     if (root == 0 || root < first || root == other)
         return 0;
     int result = walk_start(&walk, source, table, root);
-    if (result == 0)
+    if (walk.depth > 0)
         result = has_page(source, table, other, root, walk_row(&walk).values);
     if (result == 0)
         result = visit(context, root);

@@ -50,7 +50,8 @@ int log_switch(struct log *log, struct log_file *file)
             log->previous_end = log->current.end;
         }
         log->current = *file;
-        log->names_unsynced = log->dirty = true;
+        log->names_unsynced = true;
+        log->dirty = true;
         file->fd = -1;
     }
     pthread_mutex_unlock(&log->mutex);
@@ -177,7 +178,8 @@ static int sync_files(struct log *log)
     bool names = log->names_unsynced;
     log->unsynced.items = NULL;
     log->unsynced.count = log->unsynced.capacity = 0;
-    log->names_unsynced = log->dirty = false;
+    log->names_unsynced = false;
+    log->dirty = false;
     pthread_mutex_unlock(&log->mutex);
 
     int result = 0;

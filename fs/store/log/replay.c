@@ -44,7 +44,7 @@ static int load(const struct log *log, struct scan *scan)
     size_t size = length < 0 ? 0 : min64((uint64_t)length, LOG_FILE_MAX);
     int result = length < 0 ? (int)length : LIST_RESERVE(&scan->bytes, size + 1);
     ssize_t got = result < 0 ? result : io_read(fd, scan->bytes.items, size, 0);
-    if (got == -EIO) { /* a bad sector is damage like any other */
+    if (result == 0 && got == -EIO) { /* a bad sector is damage like any other */
         memset(scan->bytes.items, 0, size);
         for (size_t at = 0; at < size; at += 4 * KIB)
             io_read(fd, scan->bytes.items + at, min64(4 * KIB, size - at), at);

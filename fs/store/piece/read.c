@@ -168,8 +168,8 @@ int chain_read(struct chunks *chunks, const struct step *chain, size_t count, un
     prefetch_from(chunks, chain, 1, count);
     while (result == 0 && made < count)
         result = make_step(chunks, chain, made++, how, &making);
-    if (result == 0)
-        memcpy(out, making.pieces[count - 1].bytes + offset, size);
+    if (result == 0 && made > 0)
+        memcpy(out, making.pieces[made - 1].bytes + offset, size);
     if (result == 0 && count > 1 && size < piece->length)
         remember(chunks, piece->id, &making.pieces[count - 1]);
     while (made-- > 0) {

@@ -6,8 +6,8 @@
 
 /* A user's inode number is a snapshot's id, or 0, and then this many bits of the inode's own. */
 #define INO_BITS 40
-#define INO_LIMIT ((uint64_t)1 << INO_BITS)
-_Static_assert(INO_LIMIT == STORE_SNAPSHOT_INODES, "the live tree has all lower numbers");
+#define INO_LIMIT STORE_SNAPSHOT_INODES
+_Static_assert(INO_LIMIT >> INO_BITS == 1, "the live tree has all lower numbers");
 #define SLOT_LIMIT ((uint64_t)1 << 39)
 
 /* Among an inode's flags, beside STORE_FLAGS. */
