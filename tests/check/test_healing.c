@@ -237,6 +237,28 @@ static void a_scrub_counts_a_page_that_both_copies_have_lost(void **state)
     assert_int_equal(scrub(fixture).lost_pages, 1);
 }
 
+static void two_copies_with_different_damage_make_one_whole(void **state)
+{
+    struct fixture *fixture = *state;
+
+    sample_fill(fixture, 10);
+    sample_add_history(fixture);
+    uint64_t digest = digest_closed(fixture);
+    struct backup backup = backup_take(fixture);
+    flip_bit(backup_find(&backup, ".cat", 0), 0);
+    const struct saved_file *second =
+        backup_find(&backup, strrchr(backup_find(&backup, ".cat", 0)->path, '/'), 1);
+    flip_bit(second, second->size * 4);
+    backup_free(&backup);
+    struct outcome outcome = run_check(fixture, false);
+    assert_int_equal(outcome.summary.problems, 2);
+    assert_int_equal(outcome.summary.healable, 2);
+    open_store(fixture);
+    assert_scrub_finds(fixture, 1, 0, 0);
+    close_store(fixture);
+    assert_int_equal(digest_closed(fixture), digest);
+}
+
 static bool count_down(void *left, uint64_t done, uint64_t total)
 {
     assert_true(done <= total);
@@ -332,6 +354,7 @@ int main(void)
         CHECK_TEST(a_scrub_heals_a_segments_directory),
         CHECK_TEST(a_scrub_counts_what_is_lost_each_time_and_saves_the_rest),
         BARE_TEST(a_scrub_counts_a_page_that_both_copies_have_lost),
+        BARE_TEST(two_copies_with_different_damage_make_one_whole),
         CHECK_TEST(a_scrub_goes_on_where_it_stopped_and_remembers_what_it_found),
         CHECK_TEST(a_file_that_the_packer_retires_meanwhile_is_no_damage),
         CHECK_TEST(a_scrub_beside_a_busy_packer_finds_nothing),

@@ -176,6 +176,7 @@ static const char *look_at(struct check *check, const struct catalog_file *file,
     return has_all && copy->parity.bad == 0 ? NULL : "damaged";
 }
 
+/* If neither copy has a page that is in use, that loss is a finding of its own. */
 static void check_file(struct check *check, const struct catalog_file *file, struct copy *copy)
 {
     const struct parts *parts = &check->parts;
@@ -190,9 +191,9 @@ static void check_file(struct check *check, const struct catalog_file *file, str
         if (!faults[place] ||
             (!check->summary->closed && !faults[!place] && strcmp(faults[place], "missing") == 0))
             continue;
-        (whole ? check_healable : check_found)(check, CHECK_CATALOG, "%s in %s is %s",
-                                               check_file_name(&parts->index_files, file->id).text,
-                                               places[place], faults[place]);
+        check_healable(check, CHECK_CATALOG, "%s in %s is %s",
+                       check_file_name(&parts->index_files, file->id).text, places[place],
+                       faults[place]);
     }
 }
 

@@ -254,8 +254,9 @@ static void put_chunks(struct output *output)
     for (size_t i = 0; i < check->pieces.count; i++)
         if (is_alive(&pieces[i]))
             CHECK_PUSH(check, &order, (uint32_t)i);
-    if (order.items)
-        qsort_r(order.items, order.count, sizeof *order.items, by_place, check->pieces.items);
+    if (!order.items)
+        return;
+    qsort_r(order.items, order.count, sizeof *order.items, by_place, check->pieces.items);
     for (size_t i = 0; i < order.count && is_well(output); i++) {
         const struct known_piece *piece = &pieces[order.items[i]];
         struct known_chunk *chunk = &check->chunks.items[piece->chunk];

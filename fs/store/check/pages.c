@@ -109,21 +109,37 @@ static uint64_t stand_in(struct check *check, const struct page *page)
     return check->error ? 0 : id;
 }
 
+/* NULL if it is lost. A branch comes with its `entry`; a leaf is decoded only the first time. */
+static struct known_page *reach_page(struct reach *reach, const struct hook *hook,
+                                     struct cached **entry)
+{
+    struct check *check = reach->check;
+    struct known_page *known = hook->id < STAND_IN_ID ? CHECK_FIND(&check->pages, hook->id) : NULL;
+    if (!known) {
+        lose(reach, hook, "lost");
+        return NULL;
+    }
+    if ((!known->reached || known->level) && (*entry = load(reach, known)))
+        describe(known, page_in(*entry));
+    if (!known->reached || (known->level && !*entry) || !fits(reach, hook, known)) {
+        lose(reach, hook, known->reached ? "out of place" : "damaged");
+        return NULL;
+    }
+    check_age(reach, known);
+    return known;
+}
+
 /* Fills in the branch row that leads to what is left of the page; false if nothing is. */
 /* NOLINTNEXTLINE(misc-no-recursion): levels fall, and there are at most PAGE_LEVELS_MAX */
 static bool visit(struct reach *reach, const struct hook *hook, uint64_t branch[BRANCH_COLUMNS])
 {
     struct check *check = reach->check;
-    struct known_page *known = hook->id < STAND_IN_ID ? CHECK_FIND(&check->pages, hook->id) : NULL;
-    struct cached *entry = known && (!known->reached || known->level) ? load(reach, known) : NULL;
-    if (entry)
-        describe(known, page_in(entry));
-    if (!known || !known->reached || (known->level && !entry) || !fits(reach, hook, known)) {
-        lose(reach, hook, !known ? "lost" : known->reached ? "out of place" : "damaged");
+    struct cached *entry = NULL;
+    const struct known_page *known = reach_page(reach, hook, &entry);
+    if (!known) {
         pages_put(&check->parts.pages, entry);
         return false;
     }
-    check_age(reach, known);
     memcpy(branch, known->first, sizeof known->first);
     branch[BRANCH_CHILD] = hook->id;
     const struct page *page = known->level && entry ? page_in(entry) : NULL;

@@ -170,19 +170,18 @@ static int read_segment(struct scrub *scrub)
 static int read_catalog(struct scrub *scrub)
 {
     bool is_damaged = false;
-    bool is_whole = false;
     int result = look_up(scrub, false);
-    for (unsigned nth = scrub->parts->dir<0; result> 0 && nth < SEALED_PLACES; nth++) {
+    unsigned first = scrub->parts->dir < 0;
+    for (unsigned nth = first; result > 0 && nth < SEALED_PLACES; nth++) {
         int loaded = copy_load_catalog(scrub->files, scrub->id, nth, &scrub->copy);
         if (loaded < 0 && loaded != -ENOENT)
             return loaded;
         bool has_all = copy_has_catalog(&scrub->copy, &scrub->catalog);
         scrub->found->bytes_checked += scrub->copy.image.count;
-        if (!has_all && !is_whole && scrub->records.count == 0)
+        if (!has_all && nth == first)
             result = look_up(scrub, true);
         strike_found(scrub);
         is_damaged |= !has_all || scrub->copy.parity.bad > 0;
-        is_whole |= has_all;
     }
     return result <= 0 || !is_damaged ? (result < 0 ? result : 0) : look_up(scrub, false);
 }
