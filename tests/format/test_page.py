@@ -158,6 +158,15 @@ class Mounted(harness.Case):
         store = self.assert_reads_as_the_mount_does("killed")
         self.assertEqual(store.marker["format"], "2")
 
+    def test_a_crashed_store_that_was_repaired(self):
+        self.require_root()
+        shutil.unpack_archive(make_sample.SAMPLES / "2.tar.xz", self.dir)
+        flip(min((self.dir / "killed/segments").glob("*.seg")), 100)
+        self.bwtfs("fsck", "--repair", "killed", status=1)
+        store = self.assert_reads_as_the_mount_does("killed")
+        self.assertFalse(store.logs)
+        self.assertIn(2, {chunk.raw_reason for chunk in store.packed["chunks"].values()})
+
     def change_at_random(self, rng, step):
         path, other = (self.root / f"file {number}" for number in rng.sample(range(5), 2))
         snapshots = sorted((self.root / manifest.SNAPSHOTS).glob("*"))
