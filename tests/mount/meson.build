@@ -1,6 +1,6 @@
 foreach name : ['bad_input', 'life_cycle', 'permissions', 'names', 'contents', 'programs', 'system',
                 'slow_storage', 'flags', 'times', 'overlay', 'snapshot_views',
-                'remote', 'lock']
+                'remote', 'lock', 'orders']
   test('mount ' + name, python,
     args: files('test_@0@.py'.format(name)),
     kwargs: harness,

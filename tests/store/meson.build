@@ -4,7 +4,7 @@ store_fixture = declare_dependency(
     dependencies: [store_dep, cmocka]),
   dependencies: [store_dep, cmocka])
 
-foreach name : ['map', 'parity', 'lock', 'index', 'tree', 'tidy', 'space', 'patches', 'model', 'threads']
+foreach name : ['map', 'parity', 'lock', 'index', 'tree', 'tidy', 'orders', 'space', 'patches', 'model', 'threads']
   test('store_' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: store_fixture),
     protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 300,

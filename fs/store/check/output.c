@@ -299,7 +299,7 @@ struct manifest *output_commit(struct output *output)
         !check_keep(check, lock_check(check->parts.lock)))
         return NULL;
     int result = draft_commit(draft, &committed);
-    if (!io_is_full(result)) /* the manifest may be there */
+    if (!io_may_pass(result)) /* the manifest may be there */
         sealed_keep(&check->parts.segments);
     check_keep(check, result);
     return committed;

@@ -296,3 +296,8 @@ bool io_is_shortage(int result)
 {
     return result == -ENOMEM || result == -EMFILE || result == -ENFILE;
 }
+
+bool io_may_pass(int result)
+{
+    return io_is_full(result) || io_is_shortage(result);
+}

@@ -83,5 +83,7 @@ int io_list(int dir, int (*visit)(void *context, const char *name), void *contex
 bool io_is_full(int result);
 /* Whether it says that memory or file descriptors ran out, which is no fault of the disk's. */
 bool io_is_shortage(int result);
+/* Either of those, so that a later try may succeed. */
+bool io_may_pass(int result);
 
 #endif

@@ -298,9 +298,9 @@ int draft_commit(struct draft *draft, struct manifest **committed)
 {
     struct sealed *files = files_of(draft);
     int result = sealed_finish(files, draft->settings.parity);
-    if (io_is_full(result))
+    if (io_may_pass(result))
         return result;
-    if (result == 0 && io_is_full(result = sealed_sync(files)))
+    if (result == 0 && io_may_pass(result = sealed_sync(files)))
         result = fail(EIO, "%s", fail_cause(result));
     for (size_t i = 0; result == 0 && i < files->written.count; i++)
         if (!manifest_file(draft->next, files->written.items[i])) /* outdated by the draft itself */

@@ -63,8 +63,8 @@ struct catalog_tidying {
 int draft_prepare(struct draft *draft, const struct catalog_tidying *tidying);
 
 /*
- * Writes that file. On success the caller takes `*committed`. After a failure other than a full
- * disk, it is not known which manifest counts, so all files stay and nothing more may be written.
+ * Writes that file. On success the caller takes `*committed`. After a failure that may not pass,
+ * it is not known which manifest counts, so all files stay and nothing more may be written.
  */
 int draft_commit(struct draft *draft, struct manifest **committed);
 

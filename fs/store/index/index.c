@@ -71,7 +71,7 @@ int index_break(struct index *index, int result)
 
 int index_write_failed(struct index *index, int result)
 {
-    return io_is_full(result) || io_is_shortage(result) ? result : index_break(index, result);
+    return io_may_pass(result) ? result : index_break(index, result);
 }
 
 void index_view(const struct index *index, struct view *view)
@@ -150,8 +150,8 @@ int index_sync(struct index *index)
         return fail(EIO, "the store has gone read-only after a failure");
     int result = log_sync(index->log);
     index->commits += result > 0;
-    if (result >= 0)
-        result = lock_check(index->lock);
+    if (result >= 0 && io_is_shortage(result = lock_check(index->lock)))
+        return result;
     return result < 0 ? index_break(index, result) : 0;
 }
 

@@ -80,6 +80,8 @@ bool packer_delete_spent(struct packer *packer)
     if (lock_has_guests(index->lock) && !packer_is_cramped(packer))
         return false;
     int result = lock_check(index->lock);
+    if (io_is_shortage(result))
+        return false;
     if (result < 0) {
         index_break(index, result);
         return true;

@@ -326,9 +326,9 @@ int round_commit(struct round *round)
     int result = round_error(round);
     if (result == 0 && is_different(round) && (result = prepare(round)) == 0) {
         result = draft_commit(&round->draft, &committed);
-        if (!io_is_full(result)) /* the manifest may be there */
+        if (!io_may_pass(result)) /* the manifest may be there */
             sealed_keep(packer->chunks->segments);
-        if (result < 0 && !io_is_full(result))
+        if (result < 0 && !io_may_pass(result))
             result = index_break(packer->index, result);
     }
     if (committed)

@@ -179,6 +179,10 @@ static const uint8_t *read_logged(struct settling *settling, const struct extent
     settling->record_position = place.position;
     if (result == 0 && RECORD_HEADER_SIZE + start + extent->length <= place.size)
         return record->items + RECORD_HEADER_SIZE + start;
+    if (io_is_shortage(result)) { /* no fault of the record's, so the round is put off */
+        view_keep(&settling->round.draft.view, result);
+        return NULL;
+    }
     logger_say(index->logger, LOG_ERR, "cannot pack inode %" PRIu64 " at %" PRIu64 ": %s",
                extent->ino, extent->offset, fail_cause(result < 0 ? result : -EIO));
     return NULL;

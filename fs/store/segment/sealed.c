@@ -280,9 +280,9 @@ static int write_copies(struct sealed *files, unsigned parity)
         return result;
     result = files->one_copy ? -ENOSPC
                              : fileset_write(files->places[1], image->id, image->bytes.items, size);
-    if (io_is_full(result))
+    if (io_may_pass(result))
         sealed_note_damage(files, image->id, NULL);
-    return io_is_full(result) ? 0 : result;
+    return io_may_pass(result) ? 0 : result;
 }
 
 int sealed_finish(struct sealed *files, unsigned parity)

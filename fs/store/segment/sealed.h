@@ -103,7 +103,7 @@ int sealed_append(struct sealed *files, const uint8_t *record, uint32_t size,
 /* Replaces bytes that were appended. */
 void sealed_amend(struct sealed *files, uint32_t position, const uint8_t *bytes, uint32_t size);
 
-/* Writes and syncs the file. A second copy for which there is no room is left to be mended. */
+/* Writes and syncs the file. A second copy that cannot be made just now is left to be mended. */
 int sealed_finish(struct sealed *files, unsigned parity);
 
 /* Makes the names of the finished files durable. */
