@@ -36,6 +36,22 @@ static bool stop_refusing(void)
     return hooks.has_refused;
 }
 
+/* Gives the path of one of the segments, if there are any. */
+static unsigned count_segments(const struct fixture *fixture, char path[2 * PATH_MAX])
+{
+    unsigned count = 0;
+    (void)snprintf(path, 2 * PATH_MAX, "%s/segments", fixture->path);
+    DIR *dir = opendir(path);
+    assert_non_null(dir);
+    for (const struct dirent *entry; (entry = readdir(dir));) {
+        const char *suffix = strrchr(entry->d_name, '.');
+        if (suffix && strcmp(suffix, ".seg") == 0 && count++ == 0)
+            (void)snprintf(path, 2 * PATH_MAX, "%s/segments/%s", fixture->path, entry->d_name);
+    }
+    closedir(dir);
+    return count;
+}
+
 static void a_round_without_descriptors_is_only_put_off(void **state)
 {
     struct fixture *fixture = *state;
@@ -60,10 +76,39 @@ static void a_round_without_descriptors_is_only_put_off(void **state)
     assert_true(first > 4);
 }
 
+static void spoil(const char *path)
+{
+    int fd = open(path, O_WRONLY | O_CLOEXEC);
+    assert_int_equal(pwrite(fd, "damage", 6, 100), 6);
+    close(fd);
+}
+
+static void a_mending_that_fails_is_tried_again(void **state)
+{
+    struct fixture *fixture = *state;
+    char path[2 * PATH_MAX];
+    uint8_t *noise = new_noise(CHUNK, 1);
+    uint64_t ino = put_file(fixture, "f", noise, CHUNK);
+    unsigned first = 0;
+    for (bool refused = true; refused;) {
+        close_store(fixture); /* which mends, and then checks */
+        assert_int_equal(count_segments(fixture, path), 1);
+        spoil(path);
+        open_store(fixture);
+        assert_content(fixture, ino, noise, CHUNK);
+        refuse_opens(++first, 1);
+        store_compact(fixture->store, NULL, NULL, NULL);
+        refused = stop_refusing();
+    }
+    assert_true(first > 4);
+    free(noise);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         STORE_TEST(a_round_without_descriptors_is_only_put_off),
+        STORE_TEST(a_mending_that_fails_is_tried_again),
     };
     static struct io_calls calls;
     calls = io_system_calls;

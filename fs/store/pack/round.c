@@ -98,9 +98,12 @@ void round_empty_segment(struct round *round, const struct segment *segment, boo
         if (!chunk_find(view, members.items[i], &chunk) || chunk.segment != segment->id)
             continue;
         struct chunk_ref ref = chunk_ref_of(&chunk);
-        if (sealed_read(round->packer->chunks->segments, &ref.record,
-                        READ_IMPATIENT | (to_mend ? READ_TO_MEND : 0), &round->record) == 0)
+        int result = sealed_read(round->packer->chunks->segments, &ref.record,
+                                 READ_IMPATIENT | (to_mend ? READ_TO_MEND : 0), &round->record);
+        if (result == 0)
             fill_move_chunk(&round->fill, &chunk, &round->record);
+        else if (io_is_shortage(result))
+            view_keep(view, result);
     }
     LIST_FREE(&members);
 }

@@ -285,17 +285,29 @@ static bool mend_catalog(struct round *round, struct pass *pass)
     return false;
 }
 
+/* A read notes a file only once, so one whose mending is put off has to be noted again here. */
+static int mend(struct job *job, struct sealed *files, pass_fn *step)
+{
+    struct id_list ids = {0};
+    struct pass pass = {0};
+    int result = sealed_take_damaged(files, &ids);
+    for (size_t i = 0; result == 0 && i < ids.count; i++)
+        result = LIST_PUSH(&pass.ids, ids.items[i]);
+    if (result == 0 && ids.count > 0)
+        result = run(job, step, &pass);
+    for (size_t i = 0; io_may_pass(result) && i < ids.count; i++)
+        sealed_note_damage(files, ids.items[i], NULL);
+    LIST_FREE(&pass.ids);
+    LIST_FREE(&ids);
+    return result;
+}
+
 int tidy_mend(struct packer *packer)
 {
     const struct tidying tidying = {.effort = EFFORT_IDLE};
     struct job job = {packer, &tidying, &efforts[EFFORT_IDLE], .gathering = GATHER_LITTLE};
-    struct pass pass = {0};
-    int result = sealed_take_damaged(packer->chunks->segments, &pass.ids);
-    if (pass.ids.count > 0)
-        result = run(&job, pass_mend_segments, &pass);
-    if (result == 0)
-        result = sealed_take_damaged(packer->index->pages->files, &pass.ids);
-    return pass.ids.count > 0 ? run(&job, mend_catalog, &pass) : result;
+    int result = mend(&job, packer->chunks->segments, pass_mend_segments);
+    return result < 0 ? result : mend(&job, packer->index->pages->files, mend_catalog);
 }
 
 int tidy_hints(struct packer *packer, const struct tidying *tidying)

@@ -141,12 +141,14 @@ static int read_copies(struct sealed *files, const struct record_ref *ref, unsig
     return *fault ? *fault : -ENOENT;
 }
 
-static bool heal_from(struct sealed *files, const struct record_ref *ref, int fd, uint8_t *record)
+/* Returns 1 if it has healed the record, 0 if it cannot, and a shortage as the error that it is. */
+static int heal_from(struct sealed *files, const struct record_ref *ref, int fd, uint8_t *record)
 {
     struct sealed_image image = {.id = ref->place.file};
     struct parity_outcome outcome;
-    bool loaded = fd >= 0 &&
-                  parity_load(fd, sealed_parity_seed(files, image.id), &image.bytes, &outcome) == 0;
+    int result =
+        fd < 0 ? fd : parity_load(fd, sealed_parity_seed(files, image.id), &image.bytes, &outcome);
+    bool loaded = result == 0;
     io_close(&fd);
     bool healed =
         loaded && copy_from(&image, &ref->place, record) && check(files, ref, record) == 0;
@@ -158,15 +160,15 @@ static bool heal_from(struct sealed *files, const struct record_ref *ref, int fd
         pthread_mutex_unlock(&files->healing);
     }
     LIST_FREE(&image.bytes);
-    return healed;
+    return io_is_shortage(result) ? result : healed;
 }
 
 /* The last file that was healed stays in memory, since damage often spans several records. */
-static bool heal(struct sealed *files, const struct record_ref *ref, unsigned how, uint8_t *record)
+static int heal(struct sealed *files, const struct record_ref *ref, unsigned how, uint8_t *record)
 {
     uint64_t id = ref->place.file;
     pthread_mutex_lock(&files->healing);
-    bool healed = copy_from(&files->healed, &ref->place, record) && check(files, ref, record) == 0;
+    int healed = copy_from(&files->healed, &ref->place, record) && check(files, ref, record) == 0;
     pthread_mutex_unlock(&files->healing);
     for (size_t i = 0; !healed && i < SEALED_PLACES; i++)
         healed = heal_from(files, ref, fileset_open(files->places[i], id, O_RDONLY), record);
@@ -197,7 +199,11 @@ int sealed_read(struct sealed *files, const struct record_ref *ref, unsigned how
         return fail(EIO, "%s", fail_cause(result));
     if (result == -ENOENT && files->borrowed)
         return fail(ESTALE, "the store's writer has deleted this state; mount again");
-    bool sound = result == 0 || (fault && heal(files, ref, how, record->items));
+    int sound = result == 0 ? 1 : fault ? heal(files, ref, how, record->items) : 0;
+    if (sound < 0) {
+        result = sound;
+        sound = 0;
+    }
     fileset_name(files->places[0], ref->place.file, name);
     int error = fileset_read_failed(name, ref->place.position, sound ? fault : result);
     if (sound)
