@@ -104,11 +104,62 @@ static void a_mending_that_fails_is_tried_again(void **state)
     free(noise);
 }
 
+struct overwriter {
+    struct fixture *fixture;
+    uint64_t ino;
+    uint8_t *bytes;
+    unsigned rounds;
+};
+
+/* Spoils more pieces than one round rewrites. */
+static bool overwrite_between_rounds(void *context, uint64_t done, uint64_t total)
+{
+    struct overwriter *writer = context;
+    (void)done, (void)total;
+    for (size_t at = 1000; at < 20 * CHUNK; at += CHUNK / 4) {
+        writer->bytes[at]++;
+        put_bytes(writer->fixture, writer->ino, at, writer->bytes + at, 16);
+    }
+    OK(store_pack(writer->fixture->store));
+    return ++writer->rounds < 60;
+}
+
+static uint64_t count_extents(const struct fixture *fixture, uint64_t ino)
+{
+    struct store_extent extent;
+    uint64_t count = 0;
+    for (uint64_t at = 0; OK(store_extents(fixture->store, ino, at, &extent, 1)) == 1; count++)
+        at = extent.offset + extent.length;
+    return count;
+}
+
+static void tidying_ends_although_a_file_is_overwritten_all_the_while(void **state)
+{
+    struct fixture *fixture = *state;
+    const size_t size = 24 * CHUNK;
+    struct overwriter writer = {fixture, .bytes = new_noise(size, 1)};
+    fixture->options.patches = false;
+    reopen(fixture);
+    writer.ino = put_file(fixture, "database", writer.bytes, size);
+    OK(store_set_flags(fixture->store, writer.ino, STORE_FLAG_NO_COMPRESSION)); /* for speed */
+    OK(store_pack(fixture->store));
+    uint64_t whole = count_extents(fixture, writer.ino);
+    OK(store_compact(fixture->store, NULL, overwrite_between_rounds, &writer));
+    assert_content(fixture, writer.ino, writer.bytes, size);
+
+    /* The fragments that it left behind are merged once the writing has stopped. */
+    reopen(fixture);
+    assert_true(count_extents(fixture, writer.ino) < 2 * whole);
+    assert_content(fixture, writer.ino, writer.bytes, size);
+    free(writer.bytes);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         STORE_TEST(a_round_without_descriptors_is_only_put_off),
         STORE_TEST(a_mending_that_fails_is_tried_again),
+        STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
     };
     static struct io_calls calls;
     calls = io_system_calls;

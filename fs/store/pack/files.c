@@ -10,21 +10,33 @@ static bool is_due(const struct pass *pass, const struct fragments *fragments)
                                fragments->debt >= excess(fragments->to, fragments->from) / factor));
 }
 
-static void merge_one(struct intake *intake, struct pass *pass, struct fragments *fragments)
+/*
+ * Goes on from `resumed`, if the last round stopped in this file. Fragments that have come behind
+ * that since are left to the next pass, or a writer could keep this one here for ever. `seen` is
+ * the debt that the file had when the pass came to it.
+ */
+static void merge_one(struct intake *intake, struct pass *pass, struct fragments *fragments,
+                      uint64_t resumed)
 {
     struct round *round = intake->join.round;
     struct inode inode;
     uint64_t reached = UINT64_MAX;
+    bool leaves_some = fragments->from < resumed;
+    pass->seen = resumed ? pass->seen : fragments->debt;
     if (inode_load_file(&round->base, fragments->ino, &inode) == 0)
-        reached = fragments_rewrite(intake, &inode, fragments->from, fragments->to,
+        reached = fragments_rewrite(intake, &inode, max64(fragments->from, resumed), fragments->to,
                                     fragments->scattered, &pass->budget);
     else
         fragments->scattered = false;
-    if (reached == UINT64_MAX) {
-        *fragments = (struct fragments){fragments->ino, .scattered = fragments->scattered};
-    } else {
-        fragments->from = reached;
+    if (reached != UINT64_MAX) {
+        fragments->from = leaves_some ? fragments->from : reached;
         pass->next = fragments->ino;
+        pass->offset = reached;
+    } else if (leaves_some) {
+        fragments->to = min64(fragments->to, resumed);
+        fragments->debt = max64(excess(fragments->debt, pass->seen), 1);
+    } else {
+        *fragments = (struct fragments){fragments->ino, .scattered = fragments->scattered};
     }
     fragments_save(&round->draft, fragments);
 }
@@ -40,10 +52,12 @@ bool pass_merge_fragments(struct round *round, struct pass *pass)
         struct fragments fragments = fragments_from_row(cursor.row.values);
         if (fragments.ino >= INO_LIMIT)
             view_damaged(&round->base, "bad fragments of inode", fragments.ino);
+        uint64_t resumed = fragments.ino == pass->next ? pass->offset : 0;
         pass->next = fragments.ino + 1;
+        pass->offset = 0;
         pass->found += is_due(pass, &fragments);
         if (!pass->only_survey && is_due(pass, &fragments))
-            merge_one(&intake, pass, &fragments);
+            merge_one(&intake, pass, &fragments, resumed);
         pass_spend(pass, PASS_ROW_COST);
     }
     cursor_close(&cursor);
