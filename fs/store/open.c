@@ -321,9 +321,12 @@ static int start_writer(struct opening *opening)
                                                   : INOS_AFTER_CRASH;
     parts->log.previous =
         parts->log.previous ? parts->log.previous : parts->index.manifest->last_log;
-    int result = parts_recover(parts, &opening->replay);
-    if (result == 0)
+    int result = parts_recover(parts, &opening->replay, &store->packer.spent_segments,
+                               &store->packer.spent_catalogs);
+    if (result == 0) {
+        packer_delete_spent(&store->packer);
         result = hints_open(parts->index_files.dir, parts->log.seed, &store->packer.hints);
+    }
     if (result == 0)
         result = start_publisher(opening);
     if (result < 0)

@@ -154,12 +154,35 @@ static void tidying_ends_although_a_file_is_overwritten_all_the_while(void **sta
     free(writer.bytes);
 }
 
+static void what_a_reader_has_held_across_a_remount_goes_after_it(void **state)
+{
+    struct fixture *fixture = *state;
+    struct fixture reader = *fixture;
+    char path[2 * PATH_MAX];
+    uint8_t *noise = new_noise(CHUNK, 1);
+    uint64_t ino = put_file(fixture, "f", noise, CHUNK);
+    OK(store_pack(fixture->store));
+    reader.options.read_only = reader.options.beside_writer = true;
+    reader.options.create = false;
+    open_store(&reader);
+    OK(store_unlink(fixture->store, STORE_ROOT, "f"));
+    OK(store_close(fixture->store));
+    open_store(fixture);
+    assert_content(&reader, ino, noise, CHUNK);
+    OK(store_close(reader.store));
+
+    OK(store_pack(fixture->store));
+    assert_int_equal(count_segments(fixture, path), 0);
+    free(noise);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         STORE_TEST(a_round_without_descriptors_is_only_put_off),
         STORE_TEST(a_mending_that_fails_is_tried_again),
         STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
+        STORE_TEST(what_a_reader_has_held_across_a_remount_goes_after_it),
     };
     static struct io_calls calls;
     calls = io_system_calls;

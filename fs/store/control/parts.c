@@ -209,7 +209,8 @@ static int unexplained(const struct fileset *set, uint64_t id)
     return fail(EUCLEAN, "the index is an old copy: it is older than %s", name);
 }
 
-static int sweep_segments(struct parts *parts, struct view *view, bool was_open)
+static int sweep_segments(struct parts *parts, struct view *view, bool was_open,
+                          struct id_list *spent)
 {
     struct id_list ids = {0};
     struct segment segment;
@@ -217,15 +218,15 @@ static int sweep_segments(struct parts *parts, struct view *view, bool was_open)
     uint64_t newest = result == 0 && ids.count ? ids.items[ids.count - 1] : 0;
     if (newest > view->manifest->id && !was_open)
         result = unexplained(&parts->segment_files, newest);
-    bool may = result == 0 && has_all_segments(parts, view, &ids) && !lock_has_guests(parts->lock);
+    bool may = result == 0 && has_all_segments(parts, view, &ids);
     for (size_t i = 0; may && i < ids.count; i++)
         if (!segment_find(view, ids.items[i], &segment) && !view->error)
-            fileset_remove(&parts->segment_files, ids.items[i]);
+            (void)LIST_PUSH(spent, ids.items[i]);
     LIST_FREE(&ids);
     return result;
 }
 
-static int sweep_catalog(struct parts *parts)
+static int sweep_catalog(struct parts *parts, struct id_list *spent)
 {
     const struct manifest *manifest = parts->index.manifest;
     struct id_list ids = {0};
@@ -239,9 +240,9 @@ static int sweep_catalog(struct parts *parts)
         all &= has_first || has_second;
     }
     int result = parts_list_catalog(parts, &ids);
-    for (size_t i = 0; result == 0 && all && i < ids.count && !lock_has_guests(parts->lock); i++)
+    for (size_t i = 0; result == 0 && all && i < ids.count; i++)
         if (!manifest_file(manifest, ids.items[i]))
-            sealed_remove(&parts->catalog, ids.items[i]);
+            (void)LIST_PUSH(spent, ids.items[i]);
     LIST_FREE(&ids);
     return result;
 }
@@ -258,7 +259,8 @@ static void sweep_unfinished(int dir)
     LIST_FREE(&ids);
 }
 
-int parts_recover(struct parts *parts, const struct replay *replay)
+int parts_recover(struct parts *parts, const struct replay *replay, struct id_list *spent_segments,
+                  struct id_list *spent_catalogs)
 {
     struct view view;
     view_init(&view, &parts->pages, parts->index.manifest);
@@ -266,11 +268,11 @@ int parts_recover(struct parts *parts, const struct replay *replay)
     if (result == 0)
         result = rename_adopted(parts, &view);
     if (result == 0)
-        result = sweep_segments(parts, &view, replay->any_file);
+        result = sweep_segments(parts, &view, replay->any_file, spent_segments);
     if (result == 0 && view.error)
         result = view.error == -EIO ? fail(EUCLEAN, "%s", fail_cause(view.error)) : view.error;
     if (result == 0)
-        result = sweep_catalog(parts);
+        result = sweep_catalog(parts, spent_catalogs);
     if (result == 0) {
         sweep_unfinished(parts->index_files.dir);
         sweep_unfinished(parts->segment_files.dir);

@@ -45,9 +45,10 @@ int parts_load_manifest(struct parts *parts);
 int parts_prepare_ids(struct parts *parts);
 
 /*
- * For a writer, after the replay: makes what was replayed durable, and deletes what no state needs.
- * -EUCLEAN if there are files that only a lost manifest could explain.
+ * For a writer, after the replay: makes what was replayed durable, and lists the files that no
+ * state needs. -EUCLEAN if there are files that only a lost manifest could explain.
  */
-int parts_recover(struct parts *parts, const struct replay *replay);
+int parts_recover(struct parts *parts, const struct replay *replay, struct id_list *spent_segments,
+                  struct id_list *spent_catalogs);
 
 #endif
