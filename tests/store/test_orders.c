@@ -13,6 +13,7 @@ static struct hooks {
     unsigned opens_left; /* the open that brings it to 0 finds no descriptor */
     unsigned refusals;   /* nor do so many from there on */
     bool has_refused;
+    struct fixture *meanwhile; /* whose file "f" is opened and deleted at the next look for room */
 } hooks;
 
 static int open_unless_refused(int dir, const char *name, int flags, mode_t mode)
@@ -23,6 +24,18 @@ static int open_unless_refused(int dir, const char *name, int flags, mode_t mode
     hooks.has_refused = true;
     errno = EMFILE;
     return -1;
+}
+
+static int look_for_room(int fd, struct statvfs *out)
+{
+    const struct fixture *fixture = hooks.meanwhile;
+    struct stat st;
+    hooks.meanwhile = NULL;
+    if (fixture) {
+        OK(store_lookup(fixture->store, STORE_ROOT, "f", &st));
+        OK(store_unlink(fixture->store, STORE_ROOT, "f"));
+    }
+    return io_system_calls.fstatvfs(fd, out);
 }
 
 static void refuse_opens(unsigned first, unsigned count)
@@ -176,6 +189,24 @@ static void what_a_reader_has_held_across_a_remount_goes_after_it(void **state)
     free(noise);
 }
 
+static void a_late_forget_does_not_delete_a_file_that_is_open_again(void **state)
+{
+    struct fixture *fixture = *state;
+    struct stat st;
+    fixture->options.counts_lookups = true;
+    reopen(fixture);
+    uint64_t ino = make_node(fixture, STORE_ROOT, NULL, S_IFREG | 0644);
+    put_bytes(fixture, ino, 0, (const uint8_t *)"kept", 4);
+    OK(store_link(fixture->store, ino, STORE_ROOT, "f", &st));
+    poll(NULL, 0, 150); /* until the next change has to look for room, where it may have to wait */
+    hooks.meanwhile = fixture;
+    store_forget(fixture->store, ino, 2);
+    assert_null(hooks.meanwhile);
+    assert_content(fixture, ino, (const uint8_t *)"kept", 4);
+    store_forget(fixture->store, ino, 1);
+    assert_int_equal(store_getattr(fixture->store, ino, &st), -ENOENT);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -183,10 +214,12 @@ int main(void)
         STORE_TEST(a_mending_that_fails_is_tried_again),
         STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
         STORE_TEST(what_a_reader_has_held_across_a_remount_goes_after_it),
+        STORE_TEST(a_late_forget_does_not_delete_a_file_that_is_open_again),
     };
     static struct io_calls calls;
     calls = io_system_calls;
     calls.openat = open_unless_refused;
+    calls.fstatvfs = look_for_room;
     io_install(&calls);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -180,9 +180,7 @@ int work_reap_orphans(struct work *work)
 {
     int64_t ino = 0;
     while ((ino = tree_next_orphan(work->tree, (uint64_t)ino)) > 0) {
-        int result = lookups_has(&work->tree->lookups, (uint64_t)ino)
-                         ? 0
-                         : tree_reap(work->tree, (uint64_t)ino);
+        int result = tree_reap(work->tree, (uint64_t)ino);
         if (io_is_full(result) && space_release(work->packer->space, RESERVE_STEP))
             result = tree_reap(work->tree, (uint64_t)ino);
         if (result < 0)

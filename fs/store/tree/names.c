@@ -362,7 +362,7 @@ int tree_reap(struct tree *tree, uint64_t ino)
     struct inode inode;
     int result = edit_begin(tree, &edit);
     if (result == 0 && edit_load(&edit, ino, 0, &inode) == 0 && inode.links == 0 &&
-        ino != STORE_ROOT) {
+        ino != STORE_ROOT && !lookups_has(&tree->lookups, ino)) {
         change_delete(&edit.change, TABLE_ORPHANS, KEY(ino));
         delete_inode(&edit, &inode);
     }

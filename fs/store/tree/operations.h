@@ -24,7 +24,7 @@ int tree_remove(struct tree *tree, uint64_t dir, const char *name, bool director
 int tree_rename(struct tree *tree, uint64_t dir, const char *name, uint64_t new_dir,
                 const char *new_name, unsigned flags, const struct store_node *whiteout);
 
-/* Deletes an inode, if it is nameless. */
+/* Deletes an inode, if it is nameless and nobody has it looked up. */
 int tree_reap(struct tree *tree, uint64_t ino);
 
 /* The first nameless inode after `ino`; 0 if there is none. */
