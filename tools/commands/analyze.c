@@ -192,14 +192,14 @@ const struct command cmd_analyze = {
     .name = "analyze",
     .usage = "PATH...",
     .summary = "Estimate what each level would save on some files",
-    .details = "Looks for duplicates and versions among the files, and compresses samples of what\n"
-               "is left. It needs no store, and writes nothing.",
+    .details = "Looks for duplicates and versions among the files, and compresses samples of\n"
+               "what is left. It needs no store, and writes nothing.",
     .example = "bwtfs analyze /var/log project",
     .options =
         (const struct command_option[]){
             {"chunk-size", 0, "SIZE", "estimate for chunks of 64K to 16M (default 1M)"},
             {"sample", 0, "SIZE", "how much to sample (default 32M, or 8 chunks if more)"},
-            {"scan", 0, "SIZE", "how much to search for duplicates and versions (default 512M)"},
+            {"scan", 0, "SIZE", "how much to search for versions (default 512M)"},
             {"threads", 0, "N", "threads that compress (default: one for each core)"},
             JSON_OPTION,
             {0},

@@ -57,8 +57,9 @@ static int append(struct merge *merge, unsigned height, const struct row *row)
         LIST_RESERVE(&level->blob_ends, level->count + 1) < 0 ||
         LIST_RESERVE(&level->blobs, level->blobs.count + row->blob_size + 1) < 0)
         return -ENOMEM;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): every row has values */
     memcpy(level->values.items + level->count * columns, row->values, columns * sizeof(uint64_t));
-    if (row->blob && row->blob_size)
+    if (row->blob_size)
         memcpy(level->blobs.items + level->blobs.count, row->blob, row->blob_size);
     level->blobs.count += row->blob_size;
     level->blob_ends.items[level->count++] = (uint32_t)level->blobs.count;
