@@ -69,13 +69,15 @@ static int64_t slack(struct admit *admit)
 {
     struct work *work = admit->work;
     struct backlog backlog = index_backlog(work->packer->index);
+    /* btrfs counts what is written as free until it has reached the disk. */
+    uint64_t unseen = work->packer->index->log->unsynced_bytes;
     struct room room = space_look(work->packer->space);
     uint64_t to_settle = backlog.data_bytes +
                          backlog.data_bytes / 100 * (work->packer->settings.parity + 1) +
                          backlog.memory / 2;
     uint64_t needed = work_margin(work, &backlog, room.disk) + to_settle + 2 * admit->under_way +
                       excess(work_reserve(&backlog), work->packer->space->reserved);
-    return (int64_t)min64(room.free, INT64_MAX) - (int64_t)needed;
+    return (int64_t)min64(room.free, INT64_MAX) - (int64_t)(needed + unseen);
 }
 
 /* Segments that wait for the segments directory leave the disk by themselves, if that answers. */
@@ -97,6 +99,8 @@ static bool relieve(struct admit *admit, bool thoroughly)
 {
     struct work *work = admit->work;
     struct index *index = work->packer->index;
+    if (work->tree->lookups.counted) /* the last close of a deleted file may have found no room */
+        work_reap_orphans(work);
     work_flush(work, GATHER_LITTLE);
     work_keep_reserve(work);
     if (admit->relieved_epoch == index->epoch + 1)

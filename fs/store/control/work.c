@@ -108,15 +108,25 @@ int work_freeze(struct work *work)
     return result;
 }
 
+static int settle_frozen(struct work *work, enum gathering last)
+{
+    int result = 0;
+    for (unsigned left = index_backlog(work->packer->index).frozen; result >= 0 && left > 0; left--)
+        result = work_settle(work, left == 1 ? last : GATHER_LITTLE);
+    return result < 0 ? result : 0;
+}
+
+/* While older changes do not fit, a new log file would only take more room. */
 int work_flush(struct work *work, enum gathering gathering)
 {
     struct index *index = work->packer->index;
-    if (!work->begun && index_backlog(index).frozen == 0)
+    struct backlog backlog = index_backlog(index);
+    if (!work->begun && backlog.frozen == 0)
         return index_writable(index);
-    int result = work_freeze(work);
-    for (unsigned left = index_backlog(index).frozen; result >= 0 && left > 0; left--)
-        result = work_settle(work, left == 1 ? gathering : GATHER_LITTLE);
-    return result < 0 ? result : 0;
+    int result = settle_frozen(work, backlog.growing.log_bytes ? GATHER_LITTLE : gathering);
+    if (result == 0)
+        result = work_freeze(work);
+    return result < 0 ? result : settle_frozen(work, gathering);
 }
 
 struct caller {

@@ -130,6 +130,7 @@ int log_append(struct log *log, const struct byte_list *changes, const uint8_t *
     if (result == 0) {
         file->end += out.bytes.count;
         file->entries++;
+        log->unsynced_bytes += out.bytes.count;
         log->dirty = true;
     } else if (io_truncate(file->fd, start) == 0) {
         /* Or after a power cut, a record of it could pass for that of the next call. */
@@ -176,6 +177,7 @@ static int sync_files(struct log *log)
     struct log_file *earlier = log->unsynced.items;
     size_t count = log->unsynced.count;
     bool names = log->names_unsynced;
+    uint64_t bytes = log->unsynced_bytes;
     log->unsynced.items = NULL;
     log->unsynced.count = log->unsynced.capacity = 0;
     log->names_unsynced = false;
@@ -198,6 +200,7 @@ static int sync_files(struct log *log)
     pthread_mutex_lock(&log->mutex);
     if (log->current.id == last.id)
         log->current.synced = last.end;
+    log->unsynced_bytes -= bytes;
     pthread_mutex_unlock(&log->mutex);
     if (newest.id)
         stamp_note_log(log->stamp, newest.id, newest.end);

@@ -37,6 +37,7 @@ struct log {
     uint64_t previous, previous_end;          /* the last file with entries before `current` */
     bool names_unsynced;
     atomic_bool dirty;
+    atomic_uint_fast64_t unsynced_bytes;
     struct byte_list buffer; /* the appender's */
 };
 
