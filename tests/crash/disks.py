@@ -28,7 +28,9 @@ class Case(harness.Case):
         self.require_program(f"mkfs.{kind}")
         with open(self.dir / f"{name}.img", "wb") as image:
             image.truncate(max(size, SMALLEST[kind]))
-        self.run_program(f"mkfs.{kind}", "-q", f"{name}.img")
+        # Without -f it looks at every mount there is, and fails on another test's dead one.
+        options = ["-f"] if kind == "btrfs" else []
+        self.run_program(f"mkfs.{kind}", "-q", *options, f"{name}.img")
         self.mount_disk(name)
         if (spare := shutil.disk_usage(disk).free - size) > 0:
             self.run_program("fallocate", "-l", str(spare), disk / "padding")

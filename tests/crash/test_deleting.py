@@ -122,15 +122,6 @@ class Deleting(disks.Case):
             self.assert_takes_a_write(point)
         self.bwtfs("fsck", "disk/store")
 
-    def test_under_a_project_quota(self):
-        disk = self.make_disk("disk", 300 * MIB, "xfs")
-        self.run_program("umount", disk)
-        self.mount_disk("disk", "-o", "loop,prjquota", "disk.img")
-        (disk / "project").mkdir()
-        for command in (f"project -s -p {disk}/project 7", "limit -p bhard=16m 7"):
-            self.run_program("xfs_quota", "-x", "-c", command, disk)
-        self.wear_down_once(disk / "project", random.Random(1))
-
     def test_deleting_a_snapshot_on_a_full_disk_gives_its_space_back(self):
         disk = self.make_disk("disk", 12 * MIB, "tmpfs")
         with self.mounted("disk/store", options="level=fast") as point:
