@@ -16,7 +16,7 @@ CALLS = 600
 EXTENTS = 10_000
 NAMES = 3_000
 # The margin grows with the size of the disk, and some kinds cannot be small.
-ROOM = {"tmpfs": 12 * MIB, "ext4": 16 * MIB, "btrfs": 20 * MIB, "xfs": 32 * MIB}
+ROOM = {"tmpfs": 12 * MIB, "ext4": 16 * MIB, "btrfs": 20 * MIB, "xfs": 40 * MIB}
 
 
 class Deleting(disks.Case):

@@ -214,14 +214,22 @@ static void leave(struct admit *admit, const struct attempt *attempt)
 /* A quota, or another program, can fill the disk without warning. */
 static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
 {
+    struct packer *packer = admit->work->packer;
     admit->credit = 0;
     if (attempt->tries >= TRIES_MAX || attempt->kind == ADMIT_OPTIONAL)
         return false;
-    space_note_refusal(admit->work->packer->space);
-    if (attempt->kind == ADMIT_DELETION &&
-        space_release(admit->work->packer->space, DELETIONS_LOG_MIN))
-        return true;
-    return relieve(admit, true);
+    space_note_refusal(packer->space);
+    if (attempt->kind != ADMIT_DELETION)
+        return relieve(admit, true);
+    if (!space_release(packer->space, DELETIONS_LOG_MIN)) {
+        turnstile_enter(&packer->turn); /* a round may have borrowed the reserve */
+        turnstile_leave(&packer->turn);
+        relieve(admit, true);
+        space_release(packer->space, DELETIONS_LOG_MIN);
+    }
+    if (attempt->tries > 1)
+        io_count_freed(packer->space->dir);
+    return true;
 }
 
 bool admit_attempt(struct admit *admit, struct attempt *attempt)

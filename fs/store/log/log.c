@@ -154,6 +154,8 @@ static void zero_ahead(struct log_file *file)
     step -= (from + step) % (4 * KIB);
     if (io_write(file->fd, zeros, step, from) == 0)
         file->zeroed = from + step;
+    else
+        io_truncate(file->fd, from); /* the last room on the disk has better uses */
 }
 
 static int sync_file(struct log *log, const struct log_file *file)
