@@ -213,6 +213,8 @@ static int open_files(struct opening *opening)
     if (result == 0 && kind == LOCK_GUEST && parts->marker.format == 1 &&
         lock_is_beside_writer(parts->lock))
         result = fail(EBUSY, "the store is in use by another process");
+    if (result == 0 && kind == LOCK_GUEST)
+        lock_hold_up_to(parts->lock, max64(parts->index.manifest->id, parts->log.previous));
     return result;
 }
 

@@ -167,17 +167,50 @@ static void tidying_ends_although_a_file_is_overwritten_all_the_while(void **sta
     free(writer.bytes);
 }
 
+static struct fixture open_reader(const struct fixture *fixture)
+{
+    struct fixture reader = *fixture;
+    reader.options.read_only = reader.options.beside_writer = true;
+    reader.options.create = false;
+    open_store(&reader);
+    return reader;
+}
+
+static void a_reader_that_stays_holds_only_the_files_of_its_own_state(void **state)
+{
+    struct fixture *fixture = *state;
+    const size_t size = 2 * CHUNK;
+    uint8_t *noise = new_noise(2 * size, 1);
+    uint64_t packed = put_file(fixture, "packed", noise, size);
+    OK(store_pack(fixture->store));
+    uint64_t logged = put_file(fixture, "logged", noise + size, size);
+    struct fixture reader = open_reader(fixture);
+    OK(store_unlink(fixture->store, STORE_ROOT, "packed"));
+    OK(store_unlink(fixture->store, STORE_ROOT, "logged"));
+    OK(store_compact(fixture->store, NULL, NULL, NULL));
+    uint64_t held = info_of(fixture).disk_bytes;
+
+    for (int i = 0; i < 8; i++) {
+        put_file(fixture, "passing", noise, 2 * size);
+        OK(store_pack(fixture->store));
+        OK(store_unlink(fixture->store, STORE_ROOT, "passing"));
+        OK(store_pack(fixture->store));
+    }
+    assert_true(info_of(fixture).disk_bytes < held + size);
+    assert_content(&reader, packed, noise, size);
+    assert_content(&reader, logged, noise + size, size);
+    OK(store_close(reader.store));
+    free(noise);
+}
+
 static void what_a_reader_has_held_across_a_remount_goes_after_it(void **state)
 {
     struct fixture *fixture = *state;
-    struct fixture reader = *fixture;
     char path[2 * PATH_MAX];
     uint8_t *noise = new_noise(CHUNK, 1);
     uint64_t ino = put_file(fixture, "f", noise, CHUNK);
     OK(store_pack(fixture->store));
-    reader.options.read_only = reader.options.beside_writer = true;
-    reader.options.create = false;
-    open_store(&reader);
+    struct fixture reader = open_reader(fixture);
     OK(store_unlink(fixture->store, STORE_ROOT, "f"));
     OK(store_close(fixture->store));
     open_store(fixture);
@@ -213,6 +246,7 @@ int main(void)
         STORE_TEST(a_round_without_descriptors_is_only_put_off),
         STORE_TEST(a_mending_that_fails_is_tried_again),
         STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
+        STORE_TEST(a_reader_that_stays_holds_only_the_files_of_its_own_state),
         STORE_TEST(what_a_reader_has_held_across_a_remount_goes_after_it),
         STORE_TEST(a_late_forget_does_not_delete_a_file_that_is_open_again),
     };

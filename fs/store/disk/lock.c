@@ -10,6 +10,7 @@
 
 #include "fs/store/base/fail.h"
 #include "fs/store/base/util.h"
+#include "fs/store/disk/fileset.h"
 #include "fs/store/disk/holder.h"
 #include "fs/store/disk/io.h"
 
@@ -28,7 +29,8 @@ enum {
     DIR_CLOSING_BYTE = 0,
     USER_BYTE = 1 << 20,
     CLOSING_BYTE,
-    GUEST_BYTE
+    GUEST_BYTE, /* holds all files */
+    FILE_BYTES  /* from here on, each holds the files with one count in their ids */
 };
 
 struct lock {
@@ -203,9 +205,32 @@ int lock_check(struct lock *lock)
     return lock->holder ? holder_check(lock->holder) : 0;
 }
 
+static off_t byte_of(uint64_t file)
+{
+    return FILE_BYTES + (off_t)(file >> FILE_TAG_BITS);
+}
+
+void lock_hold_up_to(struct lock *lock, uint64_t file)
+{
+    struct flock range = {.l_type = F_RDLCK,
+                          .l_whence = SEEK_SET,
+                          .l_start = FILE_BYTES,
+                          .l_len = byte_of(file) + 1 - FILE_BYTES};
+
+    if (lock->beside_writer && fcntl(lock->fd, F_OFD_SETLK, &range) == 0)
+        set_byte(lock->fd, GUEST_BYTE, F_UNLCK);
+}
+
+/* In this order, since a guest lets go of the first only once it has the second. */
+bool lock_is_held(const struct lock *lock, uint64_t file)
+{
+    return lock->fd >= 0 && (is_byte_taken(lock->fd, GUEST_BYTE, F_WRLCK) ||
+                             is_byte_taken(lock->fd, byte_of(file), F_WRLCK));
+}
+
 bool lock_has_guests(const struct lock *lock)
 {
-    return lock->fd >= 0 && is_byte_taken(lock->fd, GUEST_BYTE, F_WRLCK);
+    return lock_is_held(lock, 0);
 }
 
 bool lock_is_beside_writer(const struct lock *lock)

@@ -3,6 +3,7 @@
 #define STORE_DISK_LOCK_H
 
 #include <stdbool.h>
+#include <stdint.h>
 
 #define LOCK_NAME "lock"
 
@@ -36,6 +37,10 @@ int lock_check(struct lock *lock);
 
 /* For a writer: whether a guest may still need files that are spent. */
 bool lock_has_guests(const struct lock *lock);
+/* The same for one file. */
+bool lock_is_held(const struct lock *lock, uint64_t file);
+/* For a guest that has read its state: it needs no file with a higher id. */
+void lock_hold_up_to(struct lock *lock, uint64_t file);
 
 /* For a guest: whether a writer has the store. */
 bool lock_is_beside_writer(const struct lock *lock);

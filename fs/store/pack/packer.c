@@ -57,28 +57,38 @@ void packer_restore_copies(struct packer *packer)
         fileset_sync(files->places[1]);
 }
 
-/* One that cannot be deleted is a leftover, which the next writer tries again. */
-static void delete_all(const struct packer *packer, struct id_list *ids, struct sealed *files)
+/* Leaves those that are held. One that cannot be deleted is a leftover for the next writer. */
+static void delete_some(const struct packer *packer, struct id_list *ids, struct sealed *files,
+                        bool heeds_guests)
 {
+    size_t held = 0;
     for (size_t i = 0; i < ids->count; i++) {
-        int result = files ? sealed_remove(files, ids->items[i])
-                           : fileset_remove(packer->index->log->files, ids->items[i]);
+        uint64_t id = ids->items[i];
+        if (heeds_guests && lock_is_held(packer->index->lock, id)) {
+            ids->items[held++] = id;
+            continue;
+        }
+        int result =
+            files ? sealed_remove(files, id) : fileset_remove(packer->index->log->files, id);
         if (result < 0)
             logger_say(packer->index->logger, LOG_WARNING, "%s", fail_cause(result));
     }
-    ids->count = 0;
+    ids->count = held;
+}
+
+static bool has_spent(const struct packer *packer)
+{
+    return packer->spent_logs.count + packer->spent_segments.count + packer->spent_catalogs.count >
+           0;
 }
 
 /* On a full disk the writer comes first. A reader then gets errors, never other bytes. */
 bool packer_delete_spent(struct packer *packer)
 {
     struct index *index = packer->index;
-    if (packer->spent_logs.count + packer->spent_segments.count + packer->spent_catalogs.count ==
-            0 ||
-        index->failed)
+    if (!has_spent(packer) || index->failed)
         return true;
-    if (lock_has_guests(index->lock) && !packer_is_cramped(packer))
-        return false;
+    bool heeds_guests = lock_has_guests(index->lock) && !packer_is_cramped(packer);
     int result = lock_check(index->lock);
     if (io_is_shortage(result))
         return false;
@@ -86,8 +96,8 @@ bool packer_delete_spent(struct packer *packer)
         index_break(index, result);
         return true;
     }
-    delete_all(packer, &packer->spent_logs, NULL);
-    delete_all(packer, &packer->spent_segments, packer->chunks->segments);
-    delete_all(packer, &packer->spent_catalogs, index->pages->files);
-    return true;
+    delete_some(packer, &packer->spent_logs, NULL, heeds_guests);
+    delete_some(packer, &packer->spent_segments, packer->chunks->segments, heeds_guests);
+    delete_some(packer, &packer->spent_catalogs, index->pages->files, heeds_guests);
+    return !has_spent(packer);
 }
