@@ -14,6 +14,7 @@ static struct hooks {
     unsigned refusals;   /* nor do so many from there on */
     bool has_refused;
     struct fixture *meanwhile; /* whose file "f" is opened and deleted at the next look for room */
+    const char *hog; /* a file that leaves the disk only 40 MiB for as long as it is there */
 } hooks;
 
 static int open_unless_refused(int dir, const char *name, int flags, mode_t mode)
@@ -35,7 +36,12 @@ static int look_for_room(int fd, struct statvfs *out)
         OK(store_lookup(fixture->store, STORE_ROOT, "f", &st));
         OK(store_unlink(fixture->store, STORE_ROOT, "f"));
     }
-    return io_system_calls.fstatvfs(fd, out);
+    int result = io_system_calls.fstatvfs(fd, out);
+    if (hooks.hog && access(hooks.hog, F_OK) == 0) {
+        out->f_blocks = 1024 * MIB / out->f_frsize;
+        out->f_bavail = 40 * MIB / out->f_frsize;
+    }
+    return result;
 }
 
 static void refuse_opens(unsigned first, unsigned count)
@@ -222,6 +228,27 @@ static void what_a_reader_has_held_across_a_remount_goes_after_it(void **state)
     free(noise);
 }
 
+/* There is room to empty a segment, but not for the margin. */
+static void a_reader_does_not_keep_a_disk_full(void **state)
+{
+    struct fixture *fixture = *state;
+    static char path[2 * PATH_MAX];
+    uint8_t *noise = new_noise(CHUNK, 1);
+    fixture->options.segment_size = 32 * MIB;
+    reopen(fixture);
+    put_file(fixture, "f", noise, CHUNK);
+    OK(store_pack(fixture->store));
+    assert_int_equal(count_segments(fixture, path), 1);
+    struct fixture reader = open_reader(fixture);
+    hooks.hog = path;
+    poll(NULL, 0, 150); /* until the next change has to look for room */
+    OK(store_unlink(fixture->store, STORE_ROOT, "f"));
+    put_file(fixture, "g", noise, 100);
+    hooks.hog = NULL;
+    OK(store_close(reader.store));
+    free(noise);
+}
+
 static void a_late_forget_does_not_delete_a_file_that_is_open_again(void **state)
 {
     struct fixture *fixture = *state;
@@ -248,6 +275,7 @@ int main(void)
         STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
         STORE_TEST(a_reader_that_stays_holds_only_the_files_of_its_own_state),
         STORE_TEST(what_a_reader_has_held_across_a_remount_goes_after_it),
+        STORE_TEST(a_reader_does_not_keep_a_disk_full),
         STORE_TEST(a_late_forget_does_not_delete_a_file_that_is_open_again),
     };
     static struct io_calls calls;

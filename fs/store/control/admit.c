@@ -103,6 +103,8 @@ static bool relieve(struct admit *admit, bool thoroughly)
         work_reap_orphans(work);
     work_flush(work, GATHER_LITTLE);
     work_keep_reserve(work);
+    if (slack(admit) < 0)
+        packer_delete_held(work->packer);
     if (admit->relieved_epoch == index->epoch + 1)
         return false;
     if (slack(admit) < 0)
@@ -110,6 +112,8 @@ static bool relieve(struct admit *admit, bool thoroughly)
     if (thoroughly || slack(admit) < 0) {
         uint64_t epoch = index->epoch;
         work_tidy(work, EFFORT_CRAMPED, NULL, NULL, NULL);
+        if (slack(admit) < 0)
+            packer_delete_held(work->packer);
         if (index->epoch != epoch)
             io_count_freed(work->packer->space->dir);
         wait_for_outbox(admit);

@@ -83,12 +83,12 @@ static bool has_spent(const struct packer *packer)
 }
 
 /* On a full disk the writer comes first. A reader then gets errors, never other bytes. */
-bool packer_delete_spent(struct packer *packer)
+static bool delete_spent(struct packer *packer, bool is_full)
 {
     struct index *index = packer->index;
     if (!has_spent(packer) || index->failed)
         return true;
-    bool heeds_guests = lock_has_guests(index->lock) && !packer_is_cramped(packer);
+    bool heeds_guests = !is_full && lock_has_guests(index->lock) && !packer_is_cramped(packer);
     int result = lock_check(index->lock);
     if (io_is_shortage(result))
         return false;
@@ -100,4 +100,16 @@ bool packer_delete_spent(struct packer *packer)
     delete_some(packer, &packer->spent_segments, packer->chunks->segments, heeds_guests);
     delete_some(packer, &packer->spent_catalogs, index->pages->files, heeds_guests);
     return !has_spent(packer);
+}
+
+bool packer_delete_spent(struct packer *packer)
+{
+    return delete_spent(packer, false);
+}
+
+void packer_delete_held(struct packer *packer)
+{
+    turnstile_enter(&packer->turn);
+    delete_spent(packer, true);
+    turnstile_leave(&packer->turn);
 }

@@ -47,6 +47,8 @@ void packer_destroy(struct packer *packer);
 
 /* With the turn. Deletes the spent files, or returns false if a reader may still need them. */
 bool packer_delete_spent(struct packer *packer);
+/* Takes the turn, and deletes even those: for a writer that would otherwise be refused. */
+void packer_delete_held(struct packer *packer);
 
 /*
  * With the turn. The second copy of the catalog is the last room to be had: enough to write every
