@@ -13,7 +13,7 @@ from measure import MB, MIB, run, shell, take_turns, timed
 # rclone's defaults, and the options that docs/remote.md gives for readers of single files.
 CLIENTS: dict[str, list[str]] = {
     "rclone's defaults": [],
-    "small ranges": ["--vfs-read-chunk-size=128K"],
+    "small ranges": ["--vfs-read-chunk-size=64K", "--buffer-size=0"],
 }
 
 

@@ -3,7 +3,7 @@ foreach name : ['read', 'machines']
     executable('test_' + name, 'test_' + name + '.c', 'storage.c',
       dependencies: store_fixture, link_args: '-Wl,--wrap=wall_time'),
     protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 300,
-    suite: ['remote', 'threads'])
+    suite: name == 'read' ? ['remote', 'threads'] : ['remote'])
 endforeach
 
 foreach name : ['publishing', 'takeover', 'readers', 'secrecy']

@@ -321,7 +321,7 @@ static void begin_hang(struct machine *machine)
     machine->returned = false;
     OK(start_thread(&machine->thread, "publishing", publish_slowly, machine));
     while (!machine->returned && storage_counts(machine->view).hanging == 0)
-        sched_yield();
+        usleep(100);
     seen.hangs += !machine->returned;
 }
 

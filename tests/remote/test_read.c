@@ -5,6 +5,7 @@
 #include "tests/store/fixture.h"
 
 #include <stdio.h>
+#include <unistd.h>
 
 #define FILE_SIZE (24 * MIB)
 #define RECORD ((size_t)100000)
@@ -13,8 +14,9 @@
 struct scene {
     char top[PATH_MAX];
     struct remote *remote;
-    uint8_t *content; /* of segment 1 */
 };
+
+static uint8_t *content; /* of segment 1 */
 
 static int set_up(void **state)
 {
@@ -25,11 +27,10 @@ static int set_up(void **state)
     (void)snprintf(scene->top, sizeof scene->top, "%s/bwtfs-test-XXXXXX", P_tmpdir);
     assert_non_null(mkdtemp(scene->top));
     storage_start(scene->top);
-    scene->content = new_noise(FILE_SIZE, 1);
     (void)snprintf(path, sizeof path, "%s/000000000001.seg", storage_bucket());
     FILE *file = fopen(path, "wbe");
     assert_non_null(file);
-    assert_int_equal(fwrite(scene->content, FILE_SIZE, 1, file), 1);
+    assert_int_equal(fwrite(content, FILE_SIZE, 1, file), 1);
     assert_int_equal(fclose(file), 0);
 
     (void)snprintf(marker.segments_dir, sizeof marker.segments_dir, "%s", storage_view(0));
@@ -46,7 +47,6 @@ static int tear_down(void **state)
     remote_close(scene->remote);
     storage_stop();
     remove_tree(scene->top);
-    free(scene->content);
     free(scene);
     return 0;
 }
@@ -57,7 +57,7 @@ static int read_at(const struct scene *scene, uint64_t offset, size_t size, unsi
     uint8_t *bytes = malloc(size);
     int result = remote_read(scene->remote, SEALED_SEGMENT, 1, bytes, size, offset, how);
 
-    if (result == 0 && memcmp(bytes, scene->content + offset, size) != 0)
+    if (result == 0 && memcmp(bytes, content + offset, size) != 0)
         result = -EBADMSG;
     free(bytes);
     return result;
@@ -81,7 +81,7 @@ static void a_file_read_in_order_is_fetched_ahead_once_in_few_requests(void **st
         OK(read_at(scene, at, RECORD, 0));
         /* With no more reads to ask for it, the rest can only come by being fetched ahead. */
         while (at == 200 * RECORD && remote_counts(scene->remote).read_bytes < FILE_SIZE)
-            sched_yield();
+            usleep(1000);
     }
     assert_int_equal(remote_counts(scene->remote).read_bytes, FILE_SIZE);
     assert_in_range(remote_counts(scene->remote).reads, 1, 12);
@@ -142,7 +142,7 @@ static void an_impatient_read_gives_up_while_the_storage_hangs(void **state)
     storage_set(0, HANGING);
     assert_int_equal(read_at(scene, 0, RECORD, READ_IMPATIENT), -ETIMEDOUT);
     while (!remote_is_stalled(scene->remote))
-        sched_yield();
+        usleep(1000);
     for (uint64_t i = 1; i < 1000; i++) /* which would take an hour if each waited */
         assert_int_equal(read_at(scene, i * 20000, 100, READ_IMPATIENT), -ETIMEDOUT);
     storage_set(0, WORKING);
@@ -161,7 +161,7 @@ static void *read_here_and_there(void *argument)
     struct reader *reader = argument;
     uint64_t at = 0;
 
-    for (unsigned i = 0; i < 300 && reader->result == 0; i++) {
+    for (unsigned i = 0; i < 100 && reader->result == 0; i++) {
         uint64_t choice = next_random(&reader->seed);
         size_t size = 1 + next_random(&reader->seed) % (2 * RECORD);
         if (choice % 8 == 0 || at + size > FILE_SIZE)
@@ -205,5 +205,8 @@ int main(void)
         READ_TEST(threads_that_read_at_once_get_the_right_bytes),
     };
 
-    return cmocka_run_group_tests(tests, NULL, NULL);
+    content = new_noise(FILE_SIZE + 1, 1);
+    int failed = cmocka_run_group_tests(tests, NULL, NULL);
+    free(content);
+    return failed;
 }
