@@ -62,7 +62,7 @@ static void on_setattr(fuse_req_t request, fuse_ino_t ino, struct stat *values, 
         values->st_atim.tv_nsec = UTIME_NOW;
     if (valid & FUSE_SET_ATTR_MTIME_NOW)
         values->st_mtim.tv_nsec = UTIME_NOW;
-    if (result == 0)
+    if (result >= 0)
         result = store_setattr(store_of(request), ino, values, which, &st);
     reply_attributes(request, result, &st);
 }
