@@ -173,6 +173,31 @@ static void tidying_ends_although_a_file_is_overwritten_all_the_while(void **sta
     free(writer.bytes);
 }
 
+/* Leaves more patches on deleted bases than one round stores anew. */
+static bool replace_between_rounds(void *context, uint64_t done, uint64_t total)
+{
+    struct overwriter *writer = context;
+    const size_t size = 20 * CHUNK;
+    (void)done, (void)total;
+    for (size_t at = 1000; at < size; at += CHUNK)
+        writer->bytes[at]++;
+    writer->ino = put_file(writer->fixture, "new", writer->bytes, size);
+    OK(store_pack(writer->fixture->store));
+    OK(store_rename(writer->fixture->store, STORE_ROOT, "new", STORE_ROOT, "dump", 0));
+    OK(store_pack(writer->fixture->store));
+    return ++writer->rounds < 40;
+}
+
+static void tidying_ends_although_a_file_is_replaced_all_the_while(void **state)
+{
+    struct fixture *fixture = *state;
+    struct overwriter writer = {fixture, .bytes = new_noise(20 * CHUNK, 1)};
+    OK(store_compact(fixture->store, NULL, replace_between_rounds, &writer));
+    assert_true(info_of(fixture).patched_pieces > 0);
+    assert_content(fixture, writer.ino, writer.bytes, 20 * CHUNK);
+    free(writer.bytes);
+}
+
 static struct fixture open_reader(const struct fixture *fixture)
 {
     struct fixture reader = *fixture;
@@ -273,6 +298,7 @@ int main(void)
         STORE_TEST(a_round_without_descriptors_is_only_put_off),
         STORE_TEST(a_mending_that_fails_is_tried_again),
         STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
+        STORE_TEST(tidying_ends_although_a_file_is_replaced_all_the_while),
         STORE_TEST(a_reader_that_stays_holds_only_the_files_of_its_own_state),
         STORE_TEST(what_a_reader_has_held_across_a_remount_goes_after_it),
         STORE_TEST(a_reader_does_not_keep_a_disk_full),

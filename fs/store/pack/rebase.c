@@ -39,14 +39,17 @@ static void survey(struct view *view, const struct piece *piece, struct pass *pa
         pass->seen += chunk_share(&chunk, piece->length);
 }
 
-/* Leaves the piece's chain in `replaced`. */
-static bool needs_rebasing(struct join *join, const struct piece *piece)
+/*
+ * Leaves the piece's chain in `replaced`. One from `end` on has come during the pass, which would
+ * never catch up with a writer if it took those for anything but the limits.
+ */
+static bool needs_rebasing(struct join *join, const struct piece *piece, uint64_t end)
 {
     struct view *view = &join->round->draft.view;
     struct steps *chain = &join->replaced;
     chain->count = 0;
     return piece->used && piece->base_count && chain_gather(view, piece->id, chain) &&
-           (has_unused_base(view, piece) || chain->count > CHAIN_PIECES_MAX ||
+           ((piece->id < end && has_unused_base(view, piece)) || chain->count > CHAIN_PIECES_MAX ||
             chain_chunks(chain->items, chain->count) > CHAIN_CHUNKS_MAX);
 }
 
@@ -103,6 +106,7 @@ bool pass_rebase(struct round *round, struct pass *pass)
     struct cursor cursor;
     struct piece piece;
     bool more = true;
+    pass->end = pass->end ? pass->end : round->base.manifest->next_piece;
     cursor_open(&cursor, &round->base, TABLE_PIECES, KEY(pass->next));
     while (
         pass->budget > 0 && !round_error(round) &&
@@ -112,7 +116,7 @@ bool pass_rebase(struct round *round, struct pass *pass)
         if (pass->only_survey) {
             survey(&round->base, &piece, pass);
         } else if (piece.base_count && piece_load(&round->draft.view, piece.id, &piece) &&
-                   needs_rebasing(&join, &piece)) {
+                   needs_rebasing(&join, &piece, pass->end)) {
             rebase(&join, &piece, &pass->heirs);
             pass_spend(pass, piece.length);
             draft_breathe(&round->draft);
