@@ -234,6 +234,38 @@ static void a_reader_that_stays_holds_only_the_files_of_its_own_state(void **sta
     free(noise);
 }
 
+static void it_holds_no_more_than_those_in_a_segments_directory(void **state)
+{
+    struct fixture *fixture = *state;
+    struct fixture far = *fixture; /* only to count its segments */
+    static char directory[2 * PATH_MAX];
+    char path[2 * PATH_MAX];
+    uint8_t *noise = new_noise(2 * CHUNK, 1);
+    close_store(fixture);
+    remove_tree(fixture->path);
+    (void)snprintf(far.path, sizeof far.path, "%s", fixture->top);
+    (void)snprintf(directory, sizeof directory, "%s/segments", fixture->top);
+    assert_int_equal(mkdir(directory, 0700), 0);
+    fixture->options.segments_dir = directory;
+    fixture->options.grace = 0;
+    open_store(fixture);
+    uint64_t ino = put_file(fixture, "f", noise, CHUNK);
+    OK(store_publish(fixture->store));
+    struct fixture reader = open_reader(fixture);
+    for (int i = 0; i < 3; i++) {
+        OK(store_unlink(fixture->store, STORE_ROOT, "f"));
+        OK(store_publish(fixture->store));
+        put_file(fixture, "f", noise + CHUNK, CHUNK);
+        OK(store_publish(fixture->store));
+    }
+    assert_int_equal(count_segments(&far, path), 2);
+    assert_content(&reader, ino, noise, CHUNK);
+    OK(store_close(reader.store));
+    OK(store_publish(fixture->store));
+    assert_int_equal(count_segments(&far, path), 1);
+    free(noise);
+}
+
 static void what_a_reader_has_held_across_a_remount_goes_after_it(void **state)
 {
     struct fixture *fixture = *state;
@@ -300,6 +332,7 @@ int main(void)
         STORE_TEST(tidying_ends_although_a_file_is_overwritten_all_the_while),
         STORE_TEST(tidying_ends_although_a_file_is_replaced_all_the_while),
         STORE_TEST(a_reader_that_stays_holds_only_the_files_of_its_own_state),
+        STORE_TEST(it_holds_no_more_than_those_in_a_segments_directory),
         STORE_TEST(what_a_reader_has_held_across_a_remount_goes_after_it),
         STORE_TEST(a_reader_does_not_keep_a_disk_full),
         STORE_TEST(a_late_forget_does_not_delete_a_file_that_is_open_again),

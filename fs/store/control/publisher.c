@@ -109,6 +109,13 @@ static bool is_intact(void *context)
     return shipment->publisher->parts.segments->punches == shipment->punches;
 }
 
+static bool is_read(void *context, struct remote_name name)
+{
+    const struct shipment *shipment = context;
+
+    return lock_is_held(shipment->publisher->parts.index->lock, name.id);
+}
+
 static bool descends_from(void *context, uint64_t catalog)
 {
     const struct shipment *shipment = context;
@@ -173,6 +180,7 @@ static int begin_shipment(struct publisher *publisher, struct shipment *shipment
                                    .open_local = open_local,
                                    .sent = drop_local,
                                    .is_intact = is_intact,
+                                   .is_read = is_read,
                                    .descends_from = descends_from};
     state->has_log = index_backlog(index).log_bytes > 0;
 
@@ -205,8 +213,6 @@ static int tidy(struct publisher *publisher, const struct remote_state *state)
     const struct publisher_parts *parts = &publisher->parts;
 
     publisher->pause = WATCH_MS;
-    if (lock_has_guests(parts->index->lock))
-        return 0;
 
     int result = remote_writer_tidy(publisher->writer, state);
     if (result == 0)

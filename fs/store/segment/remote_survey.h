@@ -26,6 +26,8 @@ struct remote_state {
     void (*sent)(void *context, struct remote_name name);
     /* False if the store's copies may have lost some of this manifest's data meanwhile. */
     bool (*is_intact)(void *context);
+    /* Whether a reader of the store itself may still need a file that is spent. */
+    bool (*is_read)(void *context, struct remote_name name);
     /* Whether this manifest is the one in that catalog file, or has come from it. */
     bool (*descends_from)(void *context, uint64_t catalog);
 };

@@ -236,7 +236,8 @@ static int delete_due(struct remote_writer *writer, const struct remote_state *s
         bool goes = result == 0 && (entry.name.kind == REMOTE_HEAD) == heads &&
                     is_due(writer, &entry, time) &&
                     !remote_names_have(&writer->survey.held, entry.name) &&
-                    !remote_names_have(&state->files, entry.name);
+                    !remote_names_have(&state->files, entry.name) &&
+                    !state->is_read(state->context, entry.name);
         if (goes)
             result = io_unlink(writer->dir->fd, remote_name_text(entry.name, text));
         if (!goes || result < 0)
