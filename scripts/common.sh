@@ -47,6 +47,7 @@ bench    btrfs-progs        mkfs.btrfs
 bench    bzip2              bzip2
 bench    npm                npm
 bench    restic             restic
+bench    rclone             rclone
 bench    rsync              rsync
 bench    squashfs-tools     mksquashfs
 bench    squashfuse         squashfuse
