@@ -18,6 +18,9 @@
 #define DELETIONS_LOG_MIN (16 * KIB)
 #define HURRY_SYNC (16 * MIB)
 #define TRIES_MAX 8
+#define FREED_MIN (256 * KIB)
+#define FREED_LOOKS 5
+#define FREED_PAUSE_MS 50
 #define OUTBOX_PAUSE_MS 50
 #define OUTBOX_PATIENCE_MS 3000
 
@@ -151,6 +154,21 @@ static int64_t spare_room(struct admit *admit, const struct attempt *attempt)
     return -1;
 }
 
+/* XFS and btrfs count what was deleted only after a while. Returns the room then. */
+static int64_t wait_for_freed(struct admit *admit, const struct attempt *attempt)
+{
+    uint64_t stored = index_backlog(admit->work->packer->index).segment_bytes;
+    bool has_shrunk = atomic_exchange(&admit->refused_with, stored) >= stored + FREED_MIN;
+    int64_t spare = -1;
+    for (int i = 0; has_shrunk && spare < 0 && i < FREED_LOOKS; i++) {
+        poll(NULL, 0, FREED_PAUSE_MS);
+        admit->relieved_epoch = 0;
+        relieve(admit, false);
+        spare = spare_room(admit, attempt);
+    }
+    return spare;
+}
+
 static int look(struct admit *admit, const struct attempt *attempt)
 {
     struct work *work = admit->work;
@@ -170,7 +188,8 @@ static int look(struct admit *admit, const struct attempt *attempt)
     }
     if (spare < 0 && attempt->kind != ADMIT_OPTIONAL) {
         relieve(admit, space_is_in_doubt(work->packer->space));
-        spare = spare_room(admit, attempt);
+        if ((spare = spare_room(admit, attempt)) < 0)
+            spare = wait_for_freed(admit, attempt);
     }
     admit->refusing = spare < 0;
     if (spare < 0) {

@@ -42,8 +42,11 @@ void packer_restore_copies(struct packer *packer)
     bool any = false;
     if (files->remote || packer->index->failed || !sealed_has_damaged(files))
         return;
-    if (packer->space->reserved < RESERVE_BEFORE_COPIES)
+    if (packer->space->reserved < RESERVE_BEFORE_COPIES &&
+        !space_reserve(packer->space, RESERVE_BEFORE_COPIES)) {
+        packer_drop_copies(packer);
         space_reserve(packer->space, RESERVE_BEFORE_COPIES);
+    }
     for (size_t i = 0; i < manifest->files.count; i++) {
         int result = sealed_restore_copy(files, manifest->files.items[i].id);
         if (io_is_full(result) && packer->space->reserved > RESERVE_BEFORE_COPIES) {
