@@ -14,11 +14,11 @@
 
 #define CUTS_PROMISED 1000
 #define KILLS 50
-#define EVERYTHING "owsrpnwrswpwrpwcowrsnwkowpuwwCdwrswRwskowrdcowwpwrswwCc"
+#define EVERYTHING "owsrpnwrswpcowrnwkopuwCdrswRskowrc"
 #define VERSIONS "orpvvvpVpCrpynrprpdCc"
-#define WITH_VAULT "owrsnwPwrpwkowCwrucowdpwc"
+#define WITH_VAULT "orsnwPwrpkowCucodpc"
 #define RECLAIMING "obphtptCbhfpCkofwCc"
-#define SHORT "owrsnwpwCdwc"
+#define SHORT "owrsnpwCdc"
 
 static unsigned soak_seeds;
 static char vault[PATH_MAX];

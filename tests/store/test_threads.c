@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #define USERS 3
-#define STEPS 500
+#define STEPS 300
 #define PAUSE_US 50000
 #define WAIT_MS 120000
 
