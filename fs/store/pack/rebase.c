@@ -10,27 +10,30 @@
 #define KIN_MAX 16
 #define HEIRS_MAX 500000
 
-static bool has_unused_base(struct view *view, const struct piece *piece)
+/* How many patches, this one among them, need its first unused base; 0 if it has none. */
+static uint64_t sharers_of_unused_base(struct view *view, const struct piece *piece)
 {
     struct piece base;
     for (unsigned i = 0; i < piece->base_count; i++)
         if (piece_load(view, piece->bases[i], &base) && !base.used)
-            return true;
-    return false;
+            return base.dependents ? base.dependents : 1;
+    return 0;
 }
 
 /*
  * A patch holds about as much as it has replaced of its bases, so its size tells what of them is
- * waste. So is as much of the unused literals (in `offset`) as the patches on them are too short to
- * be copying (in `seen`).
+ * waste; of several patches on one base, the mean counts. So is as much of the unused literals (in
+ * `offset`) as the patches on them are too short to be copying (in `seen`).
  */
 static void survey(struct view *view, const struct piece *piece, struct pass *pass)
 {
     struct piece root = *piece;
     struct chunk chunk;
-    if ((piece->used && !has_unused_base(view, piece)) || !chunk_load(view, piece->chunk, &chunk))
+    uint64_t sharers = piece->used ? sharers_of_unused_base(view, piece) : 1;
+    if (!sharers || !chunk_load(view, piece->chunk, &chunk))
         return;
-    *(piece->base_count ? &pass->found : &pass->offset) += chunk_share(&chunk, piece->size);
+    *(piece->base_count ? &pass->found : &pass->offset) +=
+        chunk_share(&chunk, piece->size) / sharers;
     if (!piece->used)
         return;
     for (unsigned depth = 0; root.base_count && depth < CHAIN_DEPTH_MAX; depth++)
@@ -49,7 +52,8 @@ static bool needs_rebasing(struct join *join, const struct piece *piece, uint64_
     struct steps *chain = &join->replaced;
     chain->count = 0;
     return piece->used && piece->base_count && chain_gather(view, piece->id, chain) &&
-           ((piece->id < end && has_unused_base(view, piece)) || chain->count > CHAIN_PIECES_MAX ||
+           ((piece->id < end && sharers_of_unused_base(view, piece)) ||
+            chain->count > CHAIN_PIECES_MAX ||
             chain_chunks(chain->items, chain->count) > CHAIN_CHUNKS_MAX);
 }
 
