@@ -13,7 +13,7 @@
 #define CREDIT_MS 100
 #define GENERATION_MAX (128 * MIB)
 #define GENERATION_MEMORY (24 * MIB)
-#define BACKLOG_MEMORY (96 * MIB)
+#define BACKLOG_MEMORY (72 * MIB)
 #define ROWS_LOG_MAX (64 * MIB) /* by which changes without data may exceed the backlog */
 #define DELETIONS_LOG_MIN (16 * KIB)
 #define HURRY_SYNC (16 * MIB)

@@ -7,7 +7,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#define CACHE_SIZE (96 * MIB)
+#define CACHE_SIZE (64 * MIB)
 #define DECODERS 8
 
 void pages_init(struct pages *pages, struct sealed *files)
