@@ -10,7 +10,7 @@
 
 #define USERS 3
 #define STEPS 300
-#define PAUSE_US 50000
+#define STEPS_PER_JOB 100 /* of all users, for each compaction and each scrub */
 #define WAIT_MS 120000
 
 static void run_in_background(struct fixture *fixture)
@@ -24,30 +24,35 @@ static void run_in_background(struct fixture *fixture)
 }
 
 static uint64_t first_seed = 1;
-static atomic_int users_left;
+static atomic_uint steps_done;
 
 static void *use_model(void *model)
 {
-    for (unsigned step = 0; step < STEPS; step++)
+    for (unsigned step = 0; step < STEPS; step++, steps_done++)
         model_step(model);
-    users_left--;
     return NULL;
 }
 
-/* Each pause lets the users get on, where cores are few. */
+/* Spreads the jobs over the users' work. False once that has ended. */
+static bool wait_for_job(unsigned job)
+{
+    while (steps_done < min64(job * (uint64_t)STEPS_PER_JOB, (uint64_t)USERS * STEPS))
+        usleep(1000);
+    return steps_done < USERS * STEPS;
+}
+
 static void *keep_looking(void *argument)
 {
     const struct fixture *fixture = argument;
     struct store_snapshot snapshots[USERS * MODEL_SNAPSHOTS];
     struct store_scrub found;
 
-    while (users_left > 0) {
+    for (unsigned i = 1; wait_for_job(i); i++) {
         OK(store_scrub(fixture->store, NULL, NULL, &found));
         assert_int_equal(found.healed + found.healable + found.unreachable, 0);
         assert_int_equal(found.lost_chunks + found.lost_pages, 0);
         OK(store_snapshots(fixture->store, 0, true, snapshots, COUNT_OF(snapshots)));
         assert_false(info_of(fixture).failed);
-        usleep(PAUSE_US);
     }
     return NULL;
 }
@@ -59,16 +64,13 @@ static void users_compaction_and_scrubbing_do_not_disturb_each_other(void **stat
     pthread_t threads[USERS + 1];
 
     run_in_background(fixture);
-    users_left = USERS;
     for (size_t i = 0; i < USERS; i++) {
         model_init(&models[i], fixture, first_seed + i);
         OK(start_thread(&threads[i], "user", use_model, &models[i]));
     }
     OK(start_thread(&threads[USERS], "looker", keep_looking, fixture));
-    for (unsigned i = 0; users_left > 0; i++) {
+    for (unsigned i = 1; wait_for_job(i); i++)
         OK(store_compact(fixture->store, i % 2 ? &fixture->options.recipe : NULL, NULL, NULL));
-        usleep(PAUSE_US);
-    }
     for (size_t i = 0; i < COUNT_OF(threads); i++)
         pthread_join(threads[i], NULL);
     reopen(fixture);
