@@ -10,9 +10,10 @@
 
 /*
  * A new patch keeps to CHAIN_PIECES_MAX. Any piece of its chain may later be patched anew, but only
- * against literals and its own ancestors, so no sound chain is longer than this.
+ * against literals and its own ancestors, so no sound chain is longer than the format's limit.
  */
-#define CHAIN_PIECES_LIMIT (CHAIN_PIECES_MAX * (1 + STORE_BASES_MAX))
+#define CHAIN_PIECES_LIMIT 160
+_Static_assert(CHAIN_PIECES_LIMIT >= CHAIN_PIECES_MAX * (1 + STORE_BASES_MAX), "too long a chain");
 
 struct step {
     struct piece piece;

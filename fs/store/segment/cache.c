@@ -182,6 +182,20 @@ void cache_discard(struct cache *cache, uint64_t key)
     pthread_mutex_unlock(&cache->mutex);
 }
 
+void cache_demote(struct cache *cache, uint64_t key)
+{
+    struct cache_link *ring = &cache->ring;
+    pthread_mutex_lock(&cache->mutex);
+    struct cached *entry = look_up(cache, key);
+    if (entry && entry->users == 0) {
+        unlink_entry(entry);
+        entry->link = (struct cache_link){ring, ring->newer};
+        ring->newer->older = &entry->link;
+        ring->newer = &entry->link;
+    }
+    pthread_mutex_unlock(&cache->mutex);
+}
+
 uint64_t cache_bytes(struct cache *cache)
 {
     pthread_mutex_lock(&cache->mutex);

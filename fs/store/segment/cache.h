@@ -62,6 +62,9 @@ void cache_put(struct cache *cache, struct cached *entry); /* takes NULL */
 /* Frees an entry that will not be wanted again, unless it is in use. */
 void cache_discard(struct cache *cache, uint64_t key);
 
+/* Makes an entry the first to go when room is needed, unless it is in use. */
+void cache_demote(struct cache *cache, uint64_t key);
+
 uint64_t cache_bytes(struct cache *cache);
 
 #endif

@@ -69,7 +69,7 @@ static void follow_stream(struct ahead *ahead, struct view *view, const struct i
     struct ahead_stream *stream = stream_for(ahead, inode->ino, from);
     bool proven = stream->run >= STREAM_RUN_MIN || (from == 0 && to >= STREAM_RUN_MIN / 2);
     uint64_t start = max64(stream->fetched, to);
-    uint64_t left = proven && chunk ? advance_trail(stream, chunk) : 0;
+    uint64_t left = proven ? advance_trail(stream, chunk) : 0;
     stream->run += to - from;
     stream->next = max64(stream->next, to);
     stream->fetched = proven ? max64(start, goal) : stream->fetched;
@@ -80,9 +80,41 @@ static void follow_stream(struct ahead *ahead, struct view *view, const struct i
         fetch_range(ahead, view, inode->ino, start, goal);
 }
 
-/* Neighbouring files lie in neighbouring chunks, so a walk moves through chunks by their ids. */
-static void follow_walk(struct ahead *ahead, struct view *view, uint64_t ino, uint64_t chunk)
+/* With the mutex. */
+static uint64_t times_read_through(const struct ahead *ahead, const struct chunk *chunk)
 {
+    const struct ahead_tally *tally = &ahead->tallies[chunk->id % AHEAD_TALLIES];
+    return tally->chunk == chunk->id ? tally->served / max64(chunk->live, 1) : 0;
+}
+
+/* The kernel keeps what it has read, so a chunk that is read through is the least missed. */
+void ahead_note_served(struct ahead *ahead, const struct chunk *chunk, uint64_t size)
+{
+    struct ahead_tally *tally = &ahead->tallies[chunk->id % AHEAD_TALLIES];
+    pthread_mutex_lock(&ahead->mutex);
+    uint64_t before = times_read_through(ahead, chunk);
+    *tally =
+        (struct ahead_tally){chunk->id, (tally->chunk == chunk->id ? tally->served : 0) + size};
+    bool finished = times_read_through(ahead, chunk) > before;
+    pthread_mutex_unlock(&ahead->mutex);
+    if (finished)
+        cache_demote(&ahead->chunks->cache, chunk->id);
+}
+
+/* Whether the walk that is now in `current` has been through `next` already. */
+static bool is_behind(struct ahead *ahead, const struct chunk *current, const struct chunk *next)
+{
+    pthread_mutex_lock(&ahead->mutex);
+    bool behind = times_read_through(ahead, next) > times_read_through(ahead, current);
+    pthread_mutex_unlock(&ahead->mutex);
+    return behind;
+}
+
+/* Neighbouring files lie in neighbouring chunks, so a walk moves through chunks by their ids. */
+static void follow_walk(struct ahead *ahead, struct view *view, uint64_t ino,
+                        const struct chunk *current)
+{
+    uint64_t chunk = current->id;
     struct cursor cursor;
     struct chunk next;
     pthread_mutex_lock(&ahead->mutex);
@@ -104,19 +136,21 @@ static void follow_walk(struct ahead *ahead, struct view *view, uint64_t ino, ui
                          chunk_from_row(view, cursor.row.values, &next);
          i++) {
         struct chunk_ref ref = chunk_ref_of(&next);
+        if (is_behind(ahead, current, &next))
+            break;
         chunks_prefetch(ahead->chunks, &ref);
     }
     cursor_close(&cursor);
 }
 
 void ahead_note_read(struct ahead *ahead, const struct view *view, const struct inode *inode,
-                     uint64_t from, uint64_t to, uint64_t chunk)
+                     uint64_t from, uint64_t to, const struct chunk *chunk)
 {
     struct view own = *view; /* so that damage ahead does not fail this read */
     if (ahead->chunks->depth == 0)
         return;
     if (from > 0 || to < inode->size)
-        follow_stream(ahead, &own, inode, from, to, chunk);
-    if (from == 0 && chunk)
+        follow_stream(ahead, &own, inode, from, to, chunk->id);
+    if (from == 0)
         follow_walk(ahead, &own, inode->ino, chunk);
 }

@@ -7,6 +7,11 @@
 
 #define AHEAD_STREAMS 8
 #define AHEAD_TRAIL 3
+#define AHEAD_TALLIES 2048
+
+struct ahead_tally {
+    uint64_t chunk, served;
+};
 
 struct ahead_stream {
     uint64_t ino, next, run, fetched;
@@ -22,10 +27,14 @@ struct ahead {
     unsigned next_stream;
     uint64_t walk_ino, walk_chunk, walk_fetched;
     unsigned walk_score;
+    struct ahead_tally tallies[AHEAD_TALLIES]; /* bytes read of each chunk, placed by its id */
 };
 
 /* A read of [from, to) begins in `chunk`. */
 void ahead_note_read(struct ahead *ahead, const struct view *view, const struct inode *inode,
-                     uint64_t from, uint64_t to, uint64_t chunk);
+                     uint64_t from, uint64_t to, const struct chunk *chunk);
+
+/* A reader has been given `size` bytes of `chunk`. */
+void ahead_note_served(struct ahead *ahead, const struct chunk *chunk, uint64_t size);
 
 #endif

@@ -75,7 +75,7 @@ static int gather(struct tree *tree, struct reading *reading, bool first)
     }
     if (first && reading->steps.count > 0)
         ahead_note_read(&tree->ahead, &scope.view, &inode, reading->at, reading->end,
-                        reading->steps.items[0].chunk.id);
+                        &reading->steps.items[0].chunk);
     return scope_leave(tree, &scope, 0);
 }
 
@@ -108,6 +108,11 @@ static void skip_hole(struct reading *reading, uint64_t to)
     advance(reading, to);
 }
 
+static void note_served(struct tree *tree, const struct step *step, uint64_t length)
+{
+    ahead_note_served(&tree->ahead, &step->chunk, length * step->piece.size / step->piece.length);
+}
+
 static int read_batch(struct tree *tree, struct reading *reading, bool first)
 {
     bool withdrawn = false;
@@ -116,8 +121,12 @@ static int read_batch(struct tree *tree, struct reading *reading, bool first)
         const struct part *part = &reading->parts[i];
         skip_hole(reading, part->extent.offset);
         withdrawn = part->withdrawn;
-        if ((result = read_part(tree, reading, part)) == 0)
-            advance(reading, extent_end(&part->extent));
+        if ((result = read_part(tree, reading, part)) < 0)
+            break;
+        advance(reading, extent_end(&part->extent));
+        if (part->step_count > 0)
+            note_served(tree, &reading->steps.items[part->first_step + part->step_count - 1],
+                        part->extent.length);
     }
     if (result == 0 && reading->count < BATCH)
         skip_hole(reading, reading->end);
