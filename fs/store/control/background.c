@@ -14,6 +14,7 @@
 #define QUIET_MS 2000
 #define LONG_QUIET_MS 8000
 #define AGE_MAX_MS 30000
+#define LONG_AGE_MAX_MS 60000
 #define RETRY_MS 2000
 #define NICENESS 10 /* a program that waits for the mount comes first */
 
@@ -97,7 +98,7 @@ static uint64_t settling_time(const struct background *background, const struct 
         return 0;
     bool much =
         growing->log_bytes >= MUCH || growing->freed_bytes >= MUCH || packer_is_cramped(packer);
-    return min64(growing->begun + AGE_MAX_MS,
+    return min64(growing->begun + (much ? AGE_MAX_MS : LONG_AGE_MAX_MS),
                  background->last_change + (much ? QUIET_MS : LONG_QUIET_MS));
 }
 
