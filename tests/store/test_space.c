@@ -90,6 +90,23 @@ static void a_small_read_decodes_one_chunk_and_a_small_write_none(void **state)
     free(text);
 }
 
+static void a_half_read_chunk_stays_cached_while_others_are_read_through(void **state)
+{
+    enum { FILES = 128, SIZE = CHUNK / 8 };
+    struct fixture *fixture = *state;
+    uint8_t *noise = new_noise((size_t)FILES * SIZE, 1);
+    uint64_t inos[FILES];
+    for (size_t i = 0; i < FILES; i++)
+        inos[i] = put_file(fixture, numbered("f", i), noise + i * SIZE, SIZE);
+    fixture->options.cache_size = 3 * CHUNK;
+    reopen(fixture);
+    assert_content(fixture, inos[0], noise, SIZE);
+    for (size_t i = FILES - 1; i > 0; i--)
+        assert_content(fixture, inos[i], noise + i * SIZE, SIZE);
+    assert_int_equal(info_of(fixture).chunks_decoded, info_of(fixture).chunks);
+    free(noise);
+}
+
 static void packing_changes_blocks_and_no_time(void **state)
 {
     uint8_t *text = new_text(CHUNK, 1);
@@ -347,6 +364,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         STORE_TEST(small_files_share_chunks),
         STORE_TEST(a_small_read_decodes_one_chunk_and_a_small_write_none),
+        STORE_TEST(a_half_read_chunk_stays_cached_while_others_are_read_through),
         STORE_TEST(packing_changes_blocks_and_no_time),
         STORE_TEST(backlog_and_cache_stay_within_their_bounds),
         STORE_TEST(zeros_take_no_space),
