@@ -6,7 +6,7 @@
  * - An acknowledged state is still whole there, unless a later one has come of it.
  * - The store that claimed the directory last reads all its files.
  *
- * An argument gives more seeds, for a soak.
+ * An argument gives the last seed, for a soak, and a second one the first, to repeat a failure.
  */
 #include "fs/store/control/rebuild.h"
 #include "fs/store/disk/io.h"
@@ -61,7 +61,7 @@ static struct {
     uint64_t acknowledged, failed, hangs, rebuilds, stale_rebuilds, refusals, deletes;
 } seen;
 
-static uint64_t seeds = 4;
+static uint64_t first_seed = 1, last_seed = 4;
 
 static uint64_t pick(struct world *world, uint64_t limit)
 {
@@ -473,7 +473,7 @@ static void end(struct world *world)
 static void nothing_that_a_store_needs_is_destroyed(void **state)
 {
     (void)state;
-    for (uint64_t seed = 1; seed <= seeds; seed++) {
+    for (uint64_t seed = first_seed; seed <= last_seed; seed++) {
         struct world *world = calloc(1, sizeof *world);
         print_message("# seed %llu\n", (unsigned long long)seed);
         world->seed = seed;
@@ -498,6 +498,8 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {cmocka_unit_test(nothing_that_a_store_needs_is_destroyed)};
 
     if (argc > 1)
-        seeds = strtoull(argv[1], NULL, 10);
+        last_seed = strtoull(argv[1], NULL, 10);
+    if (argc > 2)
+        first_seed = strtoull(argv[2], NULL, 10);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
