@@ -1,4 +1,4 @@
-"""Seeded random calls on a mount whose disk is full, and a model of what those that succeed leave."""
+"""Seeded random calls on a mount whose disk is full, and a model of what they leave."""
 
 import contextlib
 import ctypes
@@ -24,7 +24,7 @@ def unless_full():
 
 def punch(path, offset, length):
     with open(path, "r+b") as file:
-        if LIBC.fallocate(file.fileno(), PUNCH_HOLE, ctypes.c_int64(offset), ctypes.c_int64(length)):
+        if LIBC.fallocate(file.fileno(), PUNCH_HOLE, *map(ctypes.c_int64, (offset, length))):
             raise OSError(ctypes.get_errno(), "cannot punch a hole")
 
 

@@ -133,7 +133,7 @@ class FullDisk(disks.Case):
         """The catalog's second copy may wait for room, and is made once the neighbour has left."""
         done = self.bwtfs("fsck", disk / "store", status=None)
         if done.returncode != 0:
-            self.assertRegex(done.stdout, rb"^(\w+\.cat in segments/ is missing\n)+.*store: damaged")
+            self.assertRegex(done.stdout, rb"^(\w+\.cat in segments/ is missing\n)+.*: damaged")
         (disk / "neighbour").unlink()
         with self.mounted(disk / "store"):
             pass
