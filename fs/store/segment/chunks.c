@@ -77,8 +77,8 @@ static int load(struct chunks *chunks, const struct chunk_ref *ref, unsigned how
         cache_cancel(&chunks->cache, entry);
         return result;
     }
-    cache_ready(&chunks->cache, entry);
     chunks->decoded++;
+    cache_ready(&chunks->cache, entry);
     return 0;
 }
 
