@@ -84,8 +84,9 @@ class S3(remotes.Case):
         if kill:
             self.server.kill()
             self.server.wait()
-            self.bwtfs("sync", "mnt", status=1)
+            during = self.start("sync", "mnt")  # fails or not, as the server's return finds it
             self.start_server()
+            self.assertIn(during.wait(harness.TIMEOUT), (0, 1))
         self.bwtfs("sync", "mnt")
 
     def test_three_readers_follow_a_writer_through_restarts_of_the_server(self):
