@@ -1,5 +1,5 @@
 project('bwtfs', 'c',
-  version: '1.0.0',
+  version: '2.0.0',
   meson_version: '>= 1.0.0',
   default_options: ['c_std=c11', 'optimization=2', 'debug=true', 'warning_level=3'])
 

@@ -18,7 +18,7 @@ codec_dep = declare_dependency(link_with: codec_lib, include_directories: top,
 
 # For other programs. bwtfs itself links the static library, whose stages it also runs singly.
 codec_shared = shared_library('bwtfs-codec', link_whole: codec_lib, dependencies: codec_deps,
-  version: '1.0.0', install: true)
+  version: '1.1.0', install: true)
 install_headers('bwtfs_codec.h')
 import('pkgconfig').generate(
   name: 'bwtfs-codec',

@@ -34,7 +34,7 @@ class Installed(harness.Case):
         self.assertCountEqual(names, [
             "bwtfs", "mount.bwtfs", "mount.fuse.bwtfs", "umount.fuse.bwtfs",
             "bwtfs", "bwtfs.1", "mount.bwtfs.8", "mount.fuse.bwtfs.8", "umount.fuse.bwtfs.8",
-            "libbwtfs-codec.so", "libbwtfs-codec.so.1", "libbwtfs-codec.so.1.0.0",
+            "libbwtfs-codec.so", "libbwtfs-codec.so.1", "libbwtfs-codec.so.1.1.0",
             "bwtfs_codec.h", "bwtfs-codec.pc",
             "bwtfs-scrub@.service", "bwtfs-scrub@.timer",
         ])
