@@ -4,5 +4,6 @@ foreach name : ['bad_input', 'life_cycle', 'permissions', 'names', 'contents', '
   test('mount ' + name, python,
     args: files('test_@0@.py'.format(name)),
     kwargs: harness,
+    is_parallel: name != 'system', # its namespaces would hold on to other tests' mounts
     suite: name == 'contents' ? ['mount', 'threads'] : 'mount')
 endforeach
