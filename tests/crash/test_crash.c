@@ -67,7 +67,7 @@ static void cut_throughout(const struct workload *workload)
 {
     const struct trace *trace = &workload->trace;
 
-    for (size_t cut = trace->start; cut <= trace->events.count; cut++) {
+    for (size_t cut = trace->start; cut <= trace->events.count; cut += STRIDE) {
         bool before_sync = cut < trace->events.count && trace->events.items[cut].kind == EVENT_SYNC;
         for (enum fate fate = 0; fate < FATE_COUNT; fate++)
             if (soak_seeds || fate == cut % FATE_COUNT || (before_sync && fate == FATE_TORN))
@@ -337,7 +337,7 @@ static void fail_each_call(struct fixture *fixture, int error)
     start_afresh(fixture, false);
     OK(workload_run(&whole, SHORT));
     const struct event *calls = whole.trace.events.items;
-    for (size_t at = 0, count = whole.trace.events.count; at < count; at++)
+    for (size_t at = 0, count = whole.trace.events.count; at < count; at += STRIDE)
         if (soak_seeds || at == 0 || at + 1 == count || !is_same_call(&calls[at], &calls[at - 1]) ||
             !is_same_call(&calls[at], &calls[at + 1]))
             fail_one_call(fixture, &whole.trace, at, error);

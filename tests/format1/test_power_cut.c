@@ -20,12 +20,6 @@
 
 /* The plain build takes every step. The others, which are far slower, are there for other faults.
  */
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-#define STRIDE 7
-#else
-#define STRIDE 1
-#endif
-
 static char top[PATH_MAX / 2];
 static bool thorough;
 

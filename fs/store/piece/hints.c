@@ -10,6 +10,8 @@
 #include "fs/store/disk/io.h"
 #include "fs/store/piece/hint_merge.h"
 
+#include <sys/mman.h>
+
 #define TABLE_MAX ((size_t)1 << 18) /* hints, in 8 MiB */
 #define CACHE_BLOCKS (48 * MIB / HINT_BLOCK_SIZE)
 #define GROWTH 3               /* how much larger a file must be to be left alone */
@@ -84,7 +86,10 @@ int hints_open(int dir, uint64_t seed, struct hints **out)
 
     if (hints) {
         *hints = (struct hints){.dir = dir, .seed = seed, .next_id = 1, .room = UINT64_MAX};
-        hints->cache = calloc(CACHE_BLOCKS, sizeof *hints->cache);
+        /* Mapped, so that only the blocks that are used take memory or time. */
+        void *cache = mmap(NULL, CACHE_BLOCKS * sizeof *hints->cache, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        hints->cache = cache == MAP_FAILED ? NULL : cache;
         result = hints->cache ? 0 : -ENOMEM;
     }
     if (result == 0 && dir != HINTS_IN_MEMORY)
@@ -111,7 +116,8 @@ void hints_close(struct hints *hints)
     LIST_FREE(&hints->useless);
     LIST_FREE(&hints->covered);
     hint_table_clear(&hints->table);
-    free(hints->cache);
+    if (hints->cache)
+        munmap(hints->cache, CACHE_BLOCKS * sizeof *hints->cache);
     free(hints);
 }
 

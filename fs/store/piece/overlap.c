@@ -79,7 +79,7 @@ static bool has_edge(const struct overlap *overlap, uint32_t first)
     unsigned found = 0;
 
     for (uint32_t i = first; i < first + EDGE; i++)
-        found += overlap->bits[i / 64] >> i % 64 & 1;
+        found += (unsigned)(overlap->bits[i / 64] >> i % 64 & 1);
     return found > EDGE / 2;
 }
 
