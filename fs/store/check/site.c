@@ -253,6 +253,17 @@ static bool open_segments_alone(struct check *check)
     return true;
 }
 
+/* An upgrade rewrites the directory's marker in place, and a crash may tear it meanwhile. */
+static bool awaits_first_publication(const struct parts *parts)
+{
+    struct remote_ledger ledger = {0};
+    if (parts->dir < 0)
+        return false;
+    (void)remote_ledger_read(parts->dir, &parts->marker, &ledger);
+    LIST_FREE(&ledger.entries);
+    return ledger.head.id == 0 || ledger.head.kind != REMOTE_HEAD;
+}
+
 static void open_remote(struct check *check)
 {
     struct parts *parts = &check->parts;
@@ -261,7 +272,7 @@ static void open_remote(struct check *check)
         return;
     struct remote_dir *far = remote_directory(parts->remote);
     int result = read_marker(check, far->fd, MARKER_VAULT_NAME, &theirs);
-    if (result < 0 || !same_store(&theirs, &parts->marker))
+    if (result < 0 ? !awaits_first_publication(parts) : !same_store(&theirs, &parts->marker))
         check_healable(check, CHECK_MARKER,
                        "the marker " MARKER_VAULT_NAME " of the segments directory is %s",
                        fault_of(result));

@@ -198,9 +198,9 @@ int remote_writer_publish(struct remote_writer *writer, const struct remote_stat
         remote_survey_shows(&writer->survey, writer->ledger.head))
         head = writer->ledger.head;
     result = publish(writer, state, head, &lost);
-    save(writer);
-    if (result == 0)
+    if (result == 0) /* before the ledger has the head, which tells a check why it may be torn */
         result = remote_dir_update_marker(writer->dir);
+    save(writer);
     if (result < 0)
         return result;
 
