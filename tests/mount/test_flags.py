@@ -5,6 +5,7 @@ import fcntl
 import mmap
 import os
 import struct
+import time
 
 import harness
 import mounts
@@ -69,6 +70,7 @@ class Flagged(mounts.MountedCase):
 class Setting(Flagged):
     def test_flags_last_and_move_the_change_time(self):
         before = self.file.stat().st_ctime_ns
+        time.sleep(0.02)  # times move by the tick of the kernel's clock
         self.chattr("+iadAm")
         for _ in self.now_and_remounted():
             self.assertEqual(self.lsattr(), set("iadAm"))
