@@ -8,6 +8,7 @@ foreach name : ['repair', 'losses', 'invariants', 'damage', 'fuzz', 'parity', 'h
   test('check_' + name,
     executable('test_' + name, 'test_' + name + '.c',
       dependencies: [check_support] + (name == 'verify' ? [faulty_encoder] : [])),
+    args: rounds.get('check_' + name, []),
     protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600,
     suite: name in ['repair', 'healing'] ? ['check', 'threads'] : ['check'])
 endforeach
