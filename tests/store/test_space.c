@@ -92,7 +92,10 @@ static void a_small_read_decodes_one_chunk_and_a_small_write_none(void **state)
 
 static void a_half_read_chunk_stays_cached_while_others_are_read_through(void **state)
 {
-    enum { FILES = 128, SIZE = CHUNK / 8 };
+    enum {
+        FILES = 128,
+        SIZE = CHUNK / 8
+    };
     struct fixture *fixture = *state;
     uint8_t *noise = new_noise((size_t)FILES * SIZE, 1);
     uint64_t inos[FILES];
