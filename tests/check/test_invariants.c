@@ -17,17 +17,17 @@ enum {
 static const struct breach {
     const char *finding;
     enum table table;
+    bool copies;      /* the old row stays too */
     const char *path; /* whose name, rows, first piece or chunk it changes; NULL for the table's */
     unsigned column;
     uint64_t value;
     const char *text;    /* a path whose inode is the value, or the blob */
     size_t nth;          /* of those rows, or ALL */
-    bool copies;         /* the old row stays too */
     const char *kept_as; /* where the bytes of /docs/note000000 must be afterwards */
 } breaches[] = {
-#define LIKE(finding, table, path, ...)                                                            \
+#define LIKE(finding, table, name, ...)                                                            \
     {                                                                                              \
-        finding, TABLE_##table, path, .column = __VA_ARGS__                                        \
+        finding, TABLE_##table, .path = (name), .column = __VA_ARGS__                              \
     }
     LIKE("has no name -> /lost+found/#9", NAMES, NOTE, DELETE, .kept_as = "/lost+found/#9"),
     LIKE("-> /lost+found/#3", NAMES, "docs", DELETE, .kept_as = "/lost+found/#3/note000000"),
