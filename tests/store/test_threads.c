@@ -9,7 +9,11 @@
 #include <unistd.h>
 
 #define USERS 3
+#ifdef __SANITIZE_THREAD__ /* which is ten times as slow */
+#define STEPS 100
+#else
 #define STEPS 300
+#endif
 #define STEPS_PER_JOB 100 /* of all users, for each compaction and each scrub */
 #define WAIT_MS 120000
 
