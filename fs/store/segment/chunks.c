@@ -62,6 +62,24 @@ static int decode(struct chunks *chunks, const struct chunk_ref *ref,
                 ref->id, bwc_status_text(status));
 }
 
+/* With the mutex. */
+static struct chunk_ref *find_queued(struct chunks *chunks, uint64_t id)
+{
+    for (size_t i = 0; i < chunks->count; i++)
+        if (chunks->queue[(chunks->head + i) % PREFETCH_QUEUE].id == id)
+            return &chunks->queue[(chunks->head + i) % PREFETCH_QUEUE];
+    return NULL;
+}
+
+static void withdraw_hint(struct chunks *chunks, uint64_t id)
+{
+    pthread_mutex_lock(&chunks->mutex);
+    struct chunk_ref *queued = find_queued(chunks, id);
+    if (queued)
+        queued->id = 0;
+    pthread_mutex_unlock(&chunks->mutex);
+}
+
 /* No decoder is held while the record is read, since its storage may hang. */
 static int load(struct chunks *chunks, const struct chunk_ref *ref, unsigned how,
                 struct cached *entry)
@@ -79,6 +97,7 @@ static int load(struct chunks *chunks, const struct chunk_ref *ref, unsigned how
     }
     chunks->decoded++;
     cache_ready(&chunks->cache, entry);
+    withdraw_hint(chunks, ref->id);
     return 0;
 }
 
@@ -112,14 +131,20 @@ static bool at_once(void *context)
     return true;
 }
 
-static void warm(struct chunks *chunks, const struct chunk_ref *ref)
+/*
+ * With the mutex, which it lets go only once it has claimed the chunk. A thread that was held up in
+ * between would decode a chunk that the reader has meanwhile decoded, used and given up.
+ */
+static void warm(struct chunks *chunks, struct chunk_ref ref)
 {
     struct cached *entry = NULL;
-    int result = cache_claim(&chunks->cache, ref->id, at_once, NULL, &entry);
-    if (result > 0 && (result = load(chunks, ref, READ_IMPATIENT, entry)) == 0)
+    int result = cache_claim(&chunks->cache, ref.id, at_once, NULL, &entry);
+    pthread_mutex_unlock(&chunks->mutex);
+    if (result > 0 && (result = load(chunks, &ref, READ_IMPATIENT, entry)) == 0)
         chunks->prefetched++;
     if (result == 0)
         cache_put(&chunks->cache, entry);
+    pthread_mutex_lock(&chunks->mutex);
 }
 
 static void *serve(void *argument)
@@ -135,32 +160,20 @@ static void *serve(void *argument)
         }
         struct chunk_ref ref = chunks->queue[chunks->head++ % PREFETCH_QUEUE];
         chunks->count--;
-        pthread_mutex_unlock(&chunks->mutex);
         if (ref.id)
-            warm(chunks, &ref);
-        pthread_mutex_lock(&chunks->mutex);
+            warm(chunks, ref);
     }
     pthread_mutex_unlock(&chunks->mutex);
     return NULL;
 }
 
-/* With the mutex. */
-static struct chunk_ref *find_queued(struct chunks *chunks, uint64_t id)
-{
-    for (size_t i = 0; i < chunks->count; i++)
-        if (chunks->queue[(chunks->head + i) % PREFETCH_QUEUE].id == id)
-            return &chunks->queue[(chunks->head + i) % PREFETCH_QUEUE];
-    return NULL;
-}
-
 void chunks_prefetch(struct chunks *chunks, const struct chunk_ref *ref)
 {
-    struct cached *ready = chunks->depth ? cache_find(&chunks->cache, ref->id) : NULL;
-    cache_put(&chunks->cache, ready);
-    if (ready || !chunks->depth)
+    if (!chunks->depth)
         return;
     pthread_mutex_lock(&chunks->mutex);
-    if (chunks->count < PREFETCH_QUEUE && !find_queued(chunks, ref->id)) {
+    struct cached *ready = cache_find(&chunks->cache, ref->id);
+    if (!ready && chunks->count < PREFETCH_QUEUE && !find_queued(chunks, ref->id)) {
         chunks->queue[(chunks->head + chunks->count++) % PREFETCH_QUEUE] = *ref;
         if (chunks->count > chunks->sleeping && chunks->started < chunks->thread_limit &&
             start_thread(&chunks->threads[chunks->started], "prefetch", serve, chunks) == 0)
@@ -168,14 +181,11 @@ void chunks_prefetch(struct chunks *chunks, const struct chunk_ref *ref)
         pthread_cond_signal(&chunks->queued);
     }
     pthread_mutex_unlock(&chunks->mutex);
+    cache_put(&chunks->cache, ready);
 }
 
 void chunks_discard(struct chunks *chunks, uint64_t id)
 {
-    pthread_mutex_lock(&chunks->mutex);
-    struct chunk_ref *queued = find_queued(chunks, id);
-    if (queued)
-        queued->id = 0;
-    pthread_mutex_unlock(&chunks->mutex);
+    withdraw_hint(chunks, id);
     cache_discard(&chunks->cache, id);
 }

@@ -23,7 +23,7 @@ struct chunks {
     unsigned depth; /* how many chunks to decode ahead; 0 for none */
     atomic_uint_fast64_t hits, misses, decoded, prefetched;
 
-    pthread_mutex_t mutex; /* over the rest */
+    pthread_mutex_t mutex; /* over the rest; taken before the cache's */
     pthread_cond_t queued;
     struct chunk_ref queue[PREFETCH_QUEUE];
     size_t head, count;
@@ -46,7 +46,7 @@ void chunks_put(struct chunks *chunks, struct cached *content);
 bwc_status chunks_decode(struct chunks *chunks, const struct byte_list *record, uint8_t *content,
                          size_t size);
 
-/* A hint that the chunk is about to be read. */
+/* A hint that the chunk is about to be read. It lapses once anyone has decoded the chunk. */
 void chunks_prefetch(struct chunks *chunks, const struct chunk_ref *ref);
 
 /* A hint that it will not be read again. */
