@@ -298,17 +298,10 @@ static int start_publisher(const struct opening *opening)
 {
     struct store *store = opening->store;
     struct parts *parts = &store->parts;
-    const struct publisher_parts publisher = {parts->dir,
-                                              &parts->marker,
-                                              parts->remote,
-                                              &parts->index,
-                                              &parts->segments,
-                                              &parts->catalog,
-                                              &parts->logger,
-                                              store->options.grace,
-                                              store->options.manual,
-                                              opening->replay.used.count > 0};
-    int result = parts->remote ? publisher_start(&publisher, &store->publisher) : 0;
+    const struct publisher_settings settings = {.grace = store->options.grace,
+                                                .manual = store->options.manual,
+                                                .has_log = opening->replay.used.count > 0};
+    int result = parts->remote ? publisher_start(parts, &settings, &store->publisher) : 0;
     return result == 0 && opening->is_new ? publisher_wait(store->publisher) : result;
 }
 

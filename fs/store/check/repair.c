@@ -83,18 +83,10 @@ static void write_catalog(struct check *check, int evidence)
 
 static int publish(struct parts *parts)
 {
-    const struct publisher_parts of_publisher = {parts->dir,
-                                                 &parts->marker,
-                                                 parts->remote,
-                                                 &parts->index,
-                                                 &parts->segments,
-                                                 &parts->catalog,
-                                                 &parts->logger,
-                                                 GRACE_SECONDS,
-                                                 true,
-                                                 parts->index.generation_count > 0};
+    const struct publisher_settings settings = {
+        .grace = GRACE_SECONDS, .manual = true, .has_log = parts->index.generation_count > 0};
     struct publisher *publisher = NULL;
-    int result = publisher_start(&of_publisher, &publisher);
+    int result = publisher_start(parts, &settings, &publisher);
     if (result == 0)
         result = publisher_wait(publisher);
     if (result == 0)

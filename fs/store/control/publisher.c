@@ -21,7 +21,7 @@
 #define RETRY_MAX_MS 30000
 
 struct publisher {
-    struct publisher_parts parts;
+    struct parts *parts;
     pthread_t thread;
     bool started;
 
@@ -56,18 +56,19 @@ struct shipment {
     unsigned punches;
 };
 
+/* The copies in segments/ wait to be sent. index/ has every catalog file, and keeps it. */
 static struct fileset *outbox_of(const struct publisher *publisher, enum remote_kind kind)
 {
-    const struct publisher_parts *parts = &publisher->parts;
+    const struct parts *parts = publisher->parts;
 
-    return kind == REMOTE_SEGMENT ? parts->segments->places[0] : parts->catalog->places[1];
+    return kind == REMOTE_SEGMENT ? parts->segments.places[0] : parts->catalog.places[1];
 }
 
 /* A catalog file may be in index/ alone. A log that is now a segment may be moving just now. */
 static int open_copy(const struct publisher *publisher, struct remote_name name)
 {
-    const struct publisher_parts *parts = &publisher->parts;
-    const struct sealed *files = name.kind == REMOTE_SEGMENT ? parts->segments : parts->catalog;
+    const struct parts *parts = publisher->parts;
+    const struct sealed *files = name.kind == REMOTE_SEGMENT ? &parts->segments : &parts->catalog;
     int fd = -ENOENT;
 
     for (size_t i = 0; fd == -ENOENT && i <= SEALED_PLACES; i++)
@@ -106,14 +107,14 @@ static bool is_intact(void *context)
 {
     const struct shipment *shipment = context;
 
-    return shipment->publisher->parts.segments->punches == shipment->punches;
+    return shipment->publisher->parts->segments.punches == shipment->punches;
 }
 
 static bool is_read(void *context, struct remote_name name)
 {
     const struct shipment *shipment = context;
 
-    return lock_is_held(shipment->publisher->parts.index->lock, name.id);
+    return lock_is_held(shipment->publisher->parts->index.lock, name.id);
 }
 
 static bool descends_from(void *context, uint64_t catalog)
@@ -170,12 +171,12 @@ static int list_outbox(struct shipment *shipment, enum remote_kind kind)
 /* The caller owes an end_shipment, whatever this returns. */
 static int begin_shipment(struct publisher *publisher, struct shipment *shipment)
 {
-    struct index *index = publisher->parts.index;
+    struct index *index = &publisher->parts->index;
     struct remote_state *state = &shipment->state;
     struct view view;
 
     *shipment =
-        (struct shipment){.publisher = publisher, .punches = publisher->parts.segments->punches};
+        (struct shipment){.publisher = publisher, .punches = publisher->parts->segments.punches};
     *state = (struct remote_state){.context = shipment,
                                    .open_local = open_local,
                                    .sent = drop_local,
@@ -210,7 +211,7 @@ static void end_shipment(struct shipment *shipment)
 /* Files that cannot be deleted take room, but all that the store holds is safe. */
 static int tidy(struct publisher *publisher, const struct remote_state *state)
 {
-    const struct publisher_parts *parts = &publisher->parts;
+    const struct parts *parts = publisher->parts;
 
     publisher->pause = WATCH_MS;
 
@@ -218,13 +219,13 @@ static int tidy(struct publisher *publisher, const struct remote_state *state)
     if (result == 0)
         publisher->pause = min64(remote_writer_next_due(publisher->writer), WATCH_MS);
     else if (result != REMOTE_DISPLACED)
-        logger_say(parts->logger, LOG_WARNING, "%s", fail_cause(result));
+        logger_say(&parts->logger, LOG_WARNING, "%s", fail_cause(result));
     return result == REMOTE_DISPLACED ? result : 0;
 }
 
 static int publish(struct publisher *publisher)
 {
-    struct index *index = publisher->parts.index;
+    struct index *index = &publisher->parts->index;
     struct shipment shipment;
 
     for (;;) {
@@ -251,13 +252,13 @@ static int stop_writing(struct publisher *publisher, int result)
     char cause[FAIL_TEXT_MAX];
 
     (void)snprintf(cause, sizeof cause, "%s", fail_cause(result));
-    (void)index_sync(publisher->parts.index);
-    return index_break(publisher->parts.index, fail(EIO, "%s", cause));
+    (void)index_sync(&publisher->parts->index);
+    return index_break(&publisher->parts->index, fail(EIO, "%s", cause));
 }
 
 static int take_turn(struct publisher *publisher)
 {
-    const struct logger *logger = publisher->parts.logger;
+    const struct logger *logger = &publisher->parts->logger;
 
     pthread_mutex_lock(&publisher->turn);
     uint64_t start = now_ms();
@@ -305,12 +306,12 @@ static void *run(void *argument)
     return NULL;
 }
 
-static int check_may_write(struct publisher *publisher)
+static int check_may_write(struct publisher *publisher, bool has_log)
 {
     struct shipment shipment;
     int result = begin_shipment(publisher, &shipment);
 
-    shipment.state.has_log |= publisher->parts.has_log;
+    shipment.state.has_log |= has_log;
     if (result == 0)
         result = remote_writer_check(publisher->writer, &shipment.state);
     end_shipment(&shipment);
@@ -319,23 +320,24 @@ static int check_may_write(struct publisher *publisher)
     return result;
 }
 
-int publisher_start(const struct publisher_parts *parts, struct publisher **out)
+int publisher_start(struct parts *parts, const struct publisher_settings *settings,
+                    struct publisher **out)
 {
     struct publisher *publisher = malloc(sizeof *publisher);
     if (!publisher)
         return -ENOMEM;
 
     *publisher = (struct publisher){
-        .parts = *parts,
+        .parts = parts,
         .turn = PTHREAD_MUTEX_INITIALIZER,
         .mutex = PTHREAD_MUTEX_INITIALIZER,
         .woken = PTHREAD_COND_INITIALIZER,
     };
-    int result = remote_writer_open(remote_directory(parts->remote), parts->dir, parts->grace,
-                                    parts->logger, &publisher->writer);
+    int result = remote_writer_open(remote_directory(parts->remote), parts->dir, settings->grace,
+                                    &parts->logger, &publisher->writer);
     if (result == 0)
-        result = check_may_write(publisher);
-    if (result == 0 && !parts->manual) {
+        result = check_may_write(publisher, settings->has_log);
+    if (result == 0 && !settings->manual) {
         result = start_thread(&publisher->thread, "bwtfs-publish", run, publisher);
         publisher->started = result == 0;
     }

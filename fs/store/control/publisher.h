@@ -5,17 +5,9 @@
 #ifndef STORE_CONTROL_PUBLISHER_H
 #define STORE_CONTROL_PUBLISHER_H
 
-#include "fs/store/disk/marker.h"
-#include "fs/store/index/index.h"
+#include "fs/store/control/parts.h"
 
-struct publisher_parts {
-    int dir; /* the store's */
-    const struct marker *marker;
-    struct remote *remote;
-    struct index *index; /* its manifest has the catalog files, and its TABLE_SEGMENTS the rest */
-    /* In both, the copy in segments/ is the outbox. index/ has every catalog file, and keeps it. */
-    struct sealed *segments, *catalog;
-    const struct logger *logger;
+struct publisher_settings {
     uint32_t grace;
     bool manual;  /* no thread: work only in publisher_wait */
     bool has_log; /* there are changes that the manifest lacks */
@@ -32,9 +24,12 @@ int publisher_claim_new(const struct marker *marker, bool resumed);
 /* Undoes that, and whatever was published since, for a store whose creation has failed. */
 void publisher_abandon_new(const struct marker *marker);
 
-/* Refuses a store that may not write there. Then sends what is left from before, in its own time.
+/*
+ * Refuses a store that may not write there. Then sends what is left from before, in its own time.
+ * `parts` must have a remote, and outlive the publisher.
  */
-int publisher_start(const struct publisher_parts *parts, struct publisher **out);
+int publisher_start(struct parts *parts, const struct publisher_settings *settings,
+                    struct publisher **out);
 
 /* There is a new manifest. Never waits. */
 void publisher_notify(struct publisher *publisher);
