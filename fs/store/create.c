@@ -65,12 +65,11 @@ static unsigned survey(int dir, const char *name)
 
 int create_name_segments(const char *path, struct marker *marker)
 {
-    if (!realpath(path, marker->segments_dir))
-        return fail(ENOMEDIUM, "cannot open the segments directory %s: %s", path,
-                    strerrordesc_np(errno));
-    if (strchr(marker->segments_dir, '\n'))
-        return fail(EINVAL, "the path of the segments directory may not hold a newline");
-    return 0;
+    const struct marker before = *marker;
+    int result = marker_name_segments(marker, path);
+    if (result < 0 || strcmp(before.segments_dir, marker->segments_dir) == 0)
+        return result;
+    return marker_check_segments_apart(marker);
 }
 
 int create_open_directory(const char *path, const struct store_options *options, bool *made)

@@ -121,7 +121,7 @@ static int open_segments_alone(struct opening *opening)
     int result = remote_identify(parts->dir, &parts->marker);
     io_close(&parts->dir);
     if (result >= 0)
-        result = create_name_segments(opening->path, &parts->marker);
+        result = marker_name_segments(&parts->marker, opening->path);
     if (result == 0)
         result = remote_open(&parts->marker, &parts->logger, &parts->remote);
     if (result == 0)

@@ -6,6 +6,7 @@
 
 #include "fs/store/base/fail.h"
 #include "fs/store/disk/io.h"
+#include "fs/store/disk/layout.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,6 +14,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 #include <xxhash.h>
 
 #define OPENING "bwtfs store\nformat "
@@ -146,6 +148,33 @@ int marker_keep_copy(int dir, const struct marker *marker)
         return 0;
     int result = marker_write(dir, MARKER_NEW_NAME, marker);
     return result < 0 ? result : publish(dir, MARKER_VAULT_NAME);
+}
+
+int marker_name_segments(struct marker *marker, const char *path)
+{
+    if (!realpath(path, marker->segments_dir))
+        return fail(ENOMEDIUM, "cannot open the segments directory %s: %s", path,
+                    strerrordesc_np(errno));
+    if (strchr(marker->segments_dir, '\n'))
+        return fail(EINVAL, "the path of the segments directory may not hold a newline");
+    return 0;
+}
+
+int marker_check_segments_apart(const struct marker *marker)
+{
+    char beside[sizeof marker->segments_dir + sizeof MARKER_NAME];
+    const char *path = marker->segments_dir;
+    const char *last = strrchr(path, '/');
+
+    if (!last || strcmp(last + 1, SEGMENTS_DIR) != 0)
+        return 0;
+    (void)snprintf(beside, sizeof beside, "%.*s/" MARKER_NAME, (int)(last - path), path);
+    if (access(beside, F_OK) < 0)
+        return 0;
+    return fail(EINVAL,
+                "%s is part of a store, and so cannot serve as a segments directory; copy it "
+                "elsewhere first",
+                path);
 }
 
 uint64_t marker_seed(const struct marker *marker)

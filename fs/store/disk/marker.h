@@ -27,6 +27,12 @@ int marker_publish(int dir);
 /* Makes sure that the store's own directory of segments, `dir`, has a copy of the marker. */
 int marker_keep_copy(int dir, const struct marker *marker);
 
+/* Points the marker, in memory, at the segments directory `path`. */
+int marker_name_segments(struct marker *marker, const char *path);
+
+/* Refuses a store's own segments/, where that store deletes files and heeds no claim. */
+int marker_check_segments_apart(const struct marker *marker);
+
 /* Seeds every checksum in the store, so that nothing of another store passes for its own. */
 uint64_t marker_seed(const struct marker *marker);
 

@@ -201,8 +201,11 @@ int remote_claim(struct remote_dir *dir)
     struct remote_listing listing;
     struct timespec now = wall_time();
     uint16_t random = 0;
-    int result = remote_list(dir, &listing);
+    int result = marker_check_segments_apart(&dir->marker);
+    if (result < 0)
+        return result;
 
+    result = remote_list(dir, &listing);
     LIST_FREE(&listing.names);
     if (result < 0)
         return result;

@@ -235,16 +235,6 @@ static void list_files(struct check *check)
     }
 }
 
-static int name_vault(const char *path, struct marker *marker)
-{
-    if (!realpath(path, marker->segments_dir))
-        return fail(ENOMEDIUM, "cannot open the segments directory %s: %s", path,
-                    strerrordesc_np(errno));
-    if (strchr(marker->segments_dir, '\n'))
-        return fail(EINVAL, "the path of the segments directory may not hold a newline");
-    return 0;
-}
-
 static int refuse_unmarked(const struct check *check)
 {
     struct stat st;
@@ -266,7 +256,7 @@ static void find_marker(struct check *check)
     else if (given && has_marker && !check->marker.segments_dir[0])
         v1_check_keep(check, fail(EINVAL, "this store keeps its segments inside it"));
     else if (given)
-        v1_check_keep(check, name_vault(given, &check->marker));
+        v1_check_keep(check, marker_name_segments(&check->marker, given));
     if (!check->error && check->marker.segments_dir[0])
         open_vault(check, has_marker);
     check->marker.format = V1_FORMAT;
