@@ -95,6 +95,20 @@ struct opening {
     struct replay replay;
 };
 
+/* An upgrade changes the store's marker first, so format 2 in the directory is another's work. */
+static int check_may_upgrade(const struct parts *parts)
+{
+    const char *path = parts->marker.segments_dir;
+    struct marker found;
+    if (remote_identify(remote_directory(parts->remote)->fd, &found) < 0 ||
+        found.format != STORE_FORMAT)
+        return 0;
+    return fail(ENOMEDIUM,
+                "another copy of this store has upgraded %s, so this one may only be read; "
+                "`bwtfs fsck --repair --segments %s NEW-STORE` gets the newer state",
+                path, path);
+}
+
 static int open_remote(struct parts *parts, const struct store_options *options, bool is_new)
 {
     struct marker *marker = &parts->marker;
@@ -108,6 +122,8 @@ static int open_remote(struct parts *parts, const struct store_options *options,
     int result = given ? create_name_segments(given, marker) : 0;
     if (result == 0)
         result = remote_open(marker, &parts->logger, &parts->remote);
+    if (result == 0 && !options->read_only && marker->format == 1)
+        result = check_may_upgrade(parts);
     if (result < 0 || options->read_only || strcmp(recorded, marker->segments_dir) == 0)
         return result;
     result = marker_write(parts->dir, MARKER_NEW_NAME, marker);

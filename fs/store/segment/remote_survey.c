@@ -97,6 +97,16 @@ static bool is_behind(const struct remote_survey *survey, const struct remote_st
             !state->has_log);
 }
 
+int remote_survey_refuse_behind(const struct remote_survey *survey)
+{
+    const char *path = survey->dir->marker.segments_dir;
+
+    return fail(-REMOTE_DISPLACED,
+                "%s holds a newer state than this store has, so this one may only be read; "
+                "`bwtfs fsck --repair --segments %s NEW-STORE` gets the newer state",
+                path, path);
+}
+
 static int look(struct remote_survey *survey, const struct remote_state *state)
 {
     LIST_FREE(&survey->listing.names);
@@ -110,12 +120,7 @@ static int look(struct remote_survey *survey, const struct remote_state *state)
                     survey->dir->marker.segments_dir);
 
     result = sort_out_heads(survey, state);
-    if (result == 0 && is_behind(survey, state))
-        return fail(-REMOTE_DISPLACED,
-                    "%s holds a newer state than this store has, so this one may only be read; "
-                    "`bwtfs fsck --repair --segments %s NEW-STORE` gets the newer state",
-                    survey->dir->marker.segments_dir, survey->dir->marker.segments_dir);
-    return result;
+    return result == 0 && is_behind(survey, state) ? remote_survey_refuse_behind(survey) : result;
 }
 
 static void report_foreign(struct remote_survey *survey, const struct remote_state *state)

@@ -51,6 +51,9 @@ struct remote_survey {
 int remote_survey_take(struct remote_survey *survey, const struct remote_state *state);
 void remote_survey_free(struct remote_survey *survey);
 
+/* Returns REMOTE_DISPLACED, with the cause that the directory has a newer state. */
+int remote_survey_refuse_behind(const struct remote_survey *survey);
+
 bool remote_survey_shows(const struct remote_survey *survey, struct remote_name name);
 
 /* The highest rival, if it is above `name`; or else NULL. */

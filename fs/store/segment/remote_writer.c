@@ -52,9 +52,16 @@ static void save(struct remote_writer *writer)
                    strerrordesc_np(-result));
 }
 
+/* A store whose head would be hidden could take changes, but no reader or rebuild would get them.
+ */
 int remote_writer_check(struct remote_writer *writer, const struct remote_state *state)
 {
-    return remote_survey_take(&writer->survey, state);
+    const struct remote_name own = {REMOTE_HEAD, state->catalog, writer->dir->marker.claim};
+    int result = remote_survey_take(&writer->survey, state);
+
+    if (result == 0 && remote_survey_rival_above(&writer->survey, own))
+        return remote_survey_refuse_behind(&writer->survey);
+    return result;
 }
 
 /* ---- Publishing ---- */
@@ -176,7 +183,7 @@ static int publish(struct remote_writer *writer, const struct remote_state *stat
     if (result >= 0 && !state->is_intact(state->context))
         return -EAGAIN;
     if (result > 0) /* that may have taken long */
-        result = remote_writer_check(writer, state);
+        result = remote_survey_take(&writer->survey, state);
     if (result == 0 && (remote_ledger_find(&writer->ledger, head)->state != REMOTE_SENT ||
                         !remote_survey_shows(&writer->survey, head)))
         result = send_head(writer, state, head);
@@ -189,7 +196,7 @@ int remote_writer_publish(struct remote_writer *writer, const struct remote_stat
 {
     char text[REMOTE_NAME_MAX];
     struct remote_name lost = {0};
-    int result = remote_writer_check(writer, state);
+    int result = remote_survey_take(&writer->survey, state);
     if (result < 0 || holds_back(writer, state))
         return result;
 
@@ -262,7 +269,7 @@ int remote_writer_tidy(struct remote_writer *writer, const struct remote_state *
     if (!any)
         return 0;
 
-    int result = remote_writer_check(writer, state);
+    int result = remote_survey_take(&writer->survey, state);
     /* Without its own head in sight, or with a rival that cannot be read, nothing is proven. */
     if (result == 0 && remote_survey_shows(&writer->survey, writer->ledger.head) &&
         remote_survey_learn_held(&writer->survey)) {

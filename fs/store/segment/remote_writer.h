@@ -22,7 +22,7 @@ int remote_writer_open(struct remote_dir *dir, int store_dir, uint32_t grace_sec
                        const struct logger *logger, struct remote_writer **out);
 void remote_writer_close(struct remote_writer *writer); /* takes NULL */
 
-/* Whether the store may be written. Changes nothing in the directory. */
+/* Whether the store may be opened for writing. Changes nothing in the directory. */
 int remote_writer_check(struct remote_writer *writer, const struct remote_state *state);
 
 /*
