@@ -94,19 +94,19 @@ static int open_own(struct remote_dir *dir)
         return fd;
 
     int result = remote_identify(fd, &found);
+    bool foreign = result >= 0 && memcmp(found.uuid, dir->marker.uuid, sizeof found.uuid) != 0;
     if (result == -ENOENT)
         result = fail(ENOMEDIUM, "%s does not hold this store's segments; is it mounted?", path);
     else if (result < 0)
         result = fail(result == -EUCLEAN ? EUCLEAN : ENOMEDIUM, "%s: %s", path, fail_cause(result));
     /* A store that was created from a stale listing may have put its marker in place of ours. */
-    else if (memcmp(found.uuid, dir->marker.uuid, sizeof found.uuid) != 0 &&
-             !identify_by_head(fd, dir->marker.uuid, &found))
+    else if (foreign && !identify_by_head(fd, dir->marker.uuid, &found))
         result = fail(ENOMEDIUM, "%s holds the segments of another store", path);
     if (result < 0) {
         io_close(&fd);
         return result;
     }
-    dir->outdated = result == 1 || found.format != STORE_FORMAT;
+    dir->outdated = result == 1 || foreign || found.format != STORE_FORMAT;
     return fd;
 }
 

@@ -11,7 +11,7 @@
 struct remote_dir {
     int fd;               /* keeps its number when the directory is opened again */
     struct marker marker; /* the store's */
-    atomic_bool outdated; /* the directory's own marker is torn, missing, or of format 1 */
+    atomic_bool outdated; /* the directory's marker is torn, missing, another's, or of format 1 */
     atomic_bool away;     /* it could not be opened again at the last try */
     _Atomic uint64_t reads, read_bytes, writes, written_bytes, foreign_files;
 };
