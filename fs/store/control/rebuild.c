@@ -80,6 +80,22 @@ static int copy_catalog(int dir, struct sealed *catalog, const struct manifest *
     return result;
 }
 
+/* Or a second try would take the copies for a store that has lost its marker, and make no claim. */
+static void remove_catalog(int dir, const struct manifest *manifest)
+{
+    char text[REMOTE_NAME_MAX];
+    int fd = io_open_dir(dir, INDEX_DIR);
+    if (fd < 0)
+        return;
+
+    for (size_t i = 0; i < manifest->files.count; i++) {
+        struct remote_name name = {REMOTE_CATALOG, manifest->files.items[i].id, 0};
+        (void)io_unlink(fd, remote_name_text(name, text));
+    }
+    (void)io_sync_dir(fd);
+    io_close(&fd);
+}
+
 static int write_markers(int dir, const struct marker *marker)
 {
     int fd = io_open_dir(dir, SEGMENTS_DIR);
@@ -116,6 +132,8 @@ static int make_store(int dir, struct remote *remote, const struct logger *logge
                                     published_contents(state.manifest));
     if (result == 0)
         result = write_markers(dir, marker);
+    if (result < 0 && state.manifest)
+        remove_catalog(dir, state.manifest);
     manifest_free(state.manifest);
     sealed_destroy(&catalog);
     fileset_destroy(&nowhere);
