@@ -17,9 +17,10 @@ struct follower {
     pthread_t thread;
     bool started;
 
-    pthread_mutex_t looking;        /* over the next four; held while the storage is asked */
+    pthread_mutex_t looking;        /* over the next five; held while the storage is asked */
     struct remote_name followed;    /* the last state that the index was given */
     struct remote_names unrelated;  /* higher ones that do not descend from it */
+    bool warned;                    /* of those */
     uint64_t looked_at, quiet_till; /* the first is when the last look began */
 
     pthread_mutex_t keeping; /* over `kept`; held while the storage is asked */
@@ -49,7 +50,6 @@ static void note_retired(struct follower *follower, const struct manifest *later
 static bool try_to_follow(struct follower *follower, struct remote_name name)
 {
     const struct follower_parts *parts = &follower->parts;
-    char text[REMOTE_NAME_MAX];
     struct manifest *later = NULL;
 
     if (remote_names_have(&follower->unrelated, name))
@@ -57,17 +57,13 @@ static bool try_to_follow(struct follower *follower, struct remote_name name)
     int result = manifest_read(parts->catalog, name.id, &later);
     if (result == 0 && manifest_descends_from(later, follower->followed.id)) {
         follower->followed = name;
+        follower->unrelated.count = 0;
         note_retired(follower, later);
         index_follow(parts->index, later);
         if (parts->followed)
             parts->followed(parts->context);
         return true;
     }
-    if (result == 0 && follower->unrelated.count == 0)
-        logger_say(parts->logger, LOG_WARNING,
-                   "the newer state %s has not come from the one that is mounted; mount again to "
-                   "see it",
-                   remote_name_text(name, text));
     if (result == 0 && LIST_PUSH(&follower->unrelated, name) == 0)
         remote_names_sort(&follower->unrelated);
     manifest_free(later);
@@ -77,6 +73,7 @@ static bool try_to_follow(struct follower *follower, struct remote_name name)
 /* With `looking`. Whatever fails is tried again at the next look. */
 static bool look(struct follower *follower)
 {
+    char text[REMOTE_NAME_MAX];
     struct remote_listing listing;
     struct remote_names states = {0};
     bool found = false;
@@ -84,9 +81,22 @@ static bool look(struct follower *follower)
     follower->looked_at = now_ms();
     if (remote_list(remote_directory(follower->parts.remote), &listing) == 0)
         (void)remote_states(&listing, &states);
-    for (size_t i = 0; !found && i < states.count; i++)
-        found = remote_name_compare(states.items[i], follower->followed) > 0 &&
-                try_to_follow(follower, states.items[i]);
+    /* A manifest knows only its last few openings, so the newest may take several steps to reach.
+     */
+    for (size_t i = 0;
+         i < states.count && remote_name_compare(states.items[i], follower->followed) > 0;) {
+        bool moved = try_to_follow(follower, states.items[i]);
+        found |= moved;
+        i = moved ? 0 : i + 1;
+    }
+    if (follower->unrelated.count > 0 && !follower->warned) {
+        logger_say(
+            follower->parts.logger, LOG_WARNING,
+            "the newer state %s has not come from the one that is mounted; mount again to "
+            "see it",
+            remote_name_text(follower->unrelated.items[follower->unrelated.count - 1], text));
+        follower->warned = true;
+    }
     LIST_FREE(&states);
     LIST_FREE(&listing.names);
     return found;
