@@ -98,7 +98,7 @@ int create_check_empty(int dir, const struct store_options *options)
             return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
         if (found & (SEGMENTS_MARKER | HEAD))
             return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store; "
-                                     "by itself it can only be read");
+                                     "by itself it can only be read, as by 'bwtfs mount -o ro'");
         return fail(EMEDIUMTYPE, "the directory is not empty, and is not a bwtfs store");
     }
     if (!options->create || options->read_only)

@@ -2,19 +2,29 @@
 #include "tools/cli/open.h"
 
 #include "fs/mount/control.h"
+#include "fs/store/create.h"
+#include "fs/store/disk/io.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
 
 #include <errno.h>
 #include <stdio.h>
-#include <string.h>
 #include <syslog.h>
 #include <time.h>
 
 /* A daemon notices an unmount a moment late, and until then looks like any other user. */
 #define UNMOUNT_GRACE_SECONDS 3.0
 #define RETRY_NANOSECONDS 20000000
+
+static bool holds_segments(const char *path)
+{
+    int dir = io_open_path(path);
+    bool found = dir >= 0 && create_finds_segments(dir);
+
+    io_close(&dir);
+    return found;
+}
 
 int open_patiently(const char *path, int (*attempt)(void *context), void *context)
 {
@@ -29,10 +39,7 @@ int open_patiently(const char *path, int (*attempt)(void *context), void *contex
 
         if (result == -EMEDIUMTYPE && mount_find_dir(path, &mount) > 0)
             return fail(EMEDIUMTYPE, "not a store, but where the store %s is mounted", mount.store);
-        if (result == -EMEDIUMTYPE && strstr(fail_cause(result), "holds the segments"))
-            return fail(EMEDIUMTYPE, "%s, as by 'bwtfs mount %s DIR -o ro'", fail_cause(result),
-                        path);
-        if (result == -EMEDIUMTYPE)
+        if (result == -EMEDIUMTYPE && !holds_segments(path))
             return fail(EMEDIUMTYPE, "%s; 'bwtfs import NEW-STORE %s' makes a store of its files",
                         fail_cause(result), path);
         if (result == -EBUSY) {
