@@ -52,14 +52,17 @@ static void save(struct remote_writer *writer)
                    strerrordesc_np(-result));
 }
 
-/* A store whose head would be hidden could take changes, but no reader or rebuild would get them.
+/*
+ * A rival under this store's claim is a copy's. If that has published since this store did, one of
+ * the two would hide the other's changes, and a repair of an old copy would hide all since.
  */
 int remote_writer_check(struct remote_writer *writer, const struct remote_state *state)
 {
-    const struct remote_name own = {REMOTE_HEAD, state->catalog, writer->dir->marker.claim};
     int result = remote_survey_take(&writer->survey, state);
+    const struct remote_name last = {REMOTE_HEAD, writer->ledger.head.id,
+                                     writer->dir->marker.claim};
 
-    if (result == 0 && remote_survey_rival_above(&writer->survey, own))
+    if (result == 0 && remote_survey_rival_above(&writer->survey, last))
         return remote_survey_refuse_behind(&writer->survey);
     return result;
 }
