@@ -11,3 +11,8 @@ foreach name : ['publishing', 'takeover', 'readers', 'secrecy']
   test('mount ' + name, python, args: files('../mount/test_@0@.py'.format(name)), kwargs: harness,
     suite: name == 'readers' ? ['mount', 'remote', 'threads'] : ['mount', 'remote'])
 endforeach
+
+mistakes_path = ':'.join([readers_path, meson.project_source_root() / 'tests/format',
+                          meson.project_source_root() / 'tests/format1'])
+test('remote mistakes', python, args: files('test_mistakes.py'), suite: ['mount', 'remote'],
+  kwargs: harness + {'env': harness['env'] + {'PYTHONPATH': mistakes_path}})
