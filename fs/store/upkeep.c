@@ -12,6 +12,7 @@ int store_sync(struct store *store)
 
 int store_pack(struct store *store)
 {
+    store->packer.may_borrow = true;
     return store->options.read_only ? -EROFS : work_flush(&store->work, GATHER_LITTLE);
 }
 
@@ -38,6 +39,7 @@ int store_compact(struct store *store, const bwc_recipe *recipe, store_progress_
     struct work *work = &store->work;
     if (atomic_exchange(&store->compacting, true))
         return fail(EALREADY, "another compaction is running");
+    store->packer.may_borrow = true;
     int result = work_begin(work);
     if (result == 0)
         result = work_reap_orphans(work);
@@ -83,7 +85,8 @@ static int tidy_and_end(struct store *store)
     if (store->parts.index.failed)
         return store_sync(store);
     if (packer->unsaved_hints > 0)
-        hints_save(packer->hints, true, space_look(packer->space).free / 4);
+        packer_save_hints(packer, true);
+    packer_restore_copies(packer, true);
     work_keep_reserve(work);
     int result = work_end(work);
     return io_is_full(result) ? 0 : result;
@@ -95,6 +98,7 @@ static int finish(struct store *store)
     struct work *work = &store->work;
     int result = store_sync(store);
     background_stop(&store->background);
+    store->packer.may_borrow = true;
     lookups_clear(&store->tree.lookups);
     if (result == 0 && work->begun && io_is_full(result = work_reap_orphans(work)))
         result = 0;

@@ -122,6 +122,36 @@ class Deleting(disks.Case):
             self.assert_takes_a_write(point)
         self.bwtfs("fsck", "disk/store")
 
+    def test_the_reserve_is_not_given_up_until_something_is_deleted(self):
+        """Whoever has just filled the disk would take it."""
+        disk = self.make_disk("disk", 12 * MIB, "tmpfs")
+        with self.mounted("disk/store", options="level=fast") as point:
+            write_file(point / "victim", sample_noise(4 * MIB))
+            self.bwtfs("sync", point)
+            write_file(point / "logged", sample_noise(MIB, 1))
+            self.crowd_out(disk)
+            before = (disk / "store/reserve").stat().st_size
+            with self.assertRaisesRegex(OSError, "No space left"):
+                write_file(point / "refused", sample_noise(4 * MIB, 2))
+            self.assertGreaterEqual((disk / "store/reserve").stat().st_size, before)
+            (point / "victim").unlink()
+            self.assert_takes_a_write(point)
+            self.assertTrue((point / "logged").read_bytes() == sample_noise(MIB, 1))
+        self.bwtfs("fsck", "disk/store")
+
+    def test_small_deletions_do_not_wear_the_reserve_away(self):
+        disk = self.make_disk("disk", 12 * MIB, "tmpfs")
+        rng = random.Random(1)
+        files = {rng.randbytes(100).hex(): rng.randbytes(900) for _ in range(500)}
+        self.bwtfs("import", "disk/store", harness.write_tree(self.dir / "src", files))
+        with self.mounted("disk/store") as point:
+            self.crowd_out(disk)
+            for name in rng.choices(list(files), k=NAMES):
+                files[name] = files[name][:-1]
+                os.truncate(point / name, len(files[name]))
+            self.assertTrue({path.name: path.read_bytes() for path in point.iterdir()} == files)
+        self.bwtfs("fsck", "disk/store")
+
     def test_deleting_a_snapshot_on_a_full_disk_gives_its_space_back(self):
         disk = self.make_disk("disk", 12 * MIB, "tmpfs")
         with self.mounted("disk/store", options="level=fast") as point:

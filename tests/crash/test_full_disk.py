@@ -129,15 +129,6 @@ class FullDisk(disks.Case):
                     os.close(fd)
         self.assertEqual(refusal.exception.errno, errno.ENOSPC)
 
-    def assert_lacks_only_copies(self, disk):
-        """The catalog's second copy may wait for room, and is made once the neighbour has left."""
-        done = self.bwtfs("fsck", disk / "store", status=None)
-        if done.returncode != 0:
-            self.assertRegex(done.stdout, rb"^(\w+\.cat in segments/ is missing\n)+.*: damaged")
-        (disk / "neighbour").unlink()
-        with self.mounted(disk / "store"):
-            pass
-
     def test_a_disk_that_is_filled_and_thinned_out_again_and_again_keeps_its_capacity(self):
         for seed in range(ROUNDS):
             rng = random.Random(seed)
@@ -156,9 +147,8 @@ class FullDisk(disks.Case):
                         (point / name).unlink()
                         del files[name]
                     self.assert_holds(point, files)
-                if turn == 1:
-                    self.assert_lacks_only_copies(disk)
                 self.bwtfs("fsck", disk / "store")
+                (disk / "neighbour").unlink(missing_ok=True)
             self.run_program("umount", disk)
 
     def assert_fits(self, source, disk_size):

@@ -4,6 +4,7 @@
 
 #include "fs/store/base/fail.h"
 #include "fs/store/disk/io.h"
+#include "fs/store/tree/operations.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -79,7 +80,7 @@ static int64_t slack(struct admit *admit)
                          backlog.data_bytes / 100 * (work->packer->settings.parity + 1) +
                          backlog.memory / 2;
     uint64_t needed = work_margin(work, &backlog, room.disk) + to_settle + 2 * admit->under_way +
-                      excess(work_reserve(&backlog), work->packer->space->reserved);
+                      excess(work_reserve(work, &backlog), work->packer->space->reserved);
     return (int64_t)min64(room.free, INT64_MAX) - (int64_t)(needed + unseen);
 }
 
@@ -130,6 +131,7 @@ static bool relieve(struct admit *admit, bool thoroughly)
 static void pace_deletions(struct admit *admit)
 {
     struct work *work = admit->work;
+    work->packer->may_borrow = true;
     struct backlog backlog = index_backlog(work->packer->index);
     struct room room = space_look(work->packer->space);
     uint64_t free = space_to_plan_with(work->packer->space);
@@ -154,13 +156,24 @@ static int64_t spare_room(struct admit *admit, const struct attempt *attempt)
     return -1;
 }
 
+/* A deleted file goes only once the kernel has let go of it, which it does a moment later. */
+static bool is_about_to_free(struct admit *admit)
+{
+    return tree_next_orphan(admit->work->tree, 0) > 0 ||
+           index_backlog(admit->work->packer->index).growing.freed_bytes > 0;
+}
+
 /* XFS and btrfs count what was deleted only after a while. Returns the room then. */
 static int64_t wait_for_freed(struct admit *admit, const struct attempt *attempt)
 {
     uint64_t stored = index_backlog(admit->work->packer->index).segment_bytes;
     bool has_shrunk = atomic_exchange(&admit->refused_with, stored) >= stored + FREED_MIN;
+    bool has_deleted = atomic_exchange(&admit->has_deleted, false);
     int64_t spare = -1;
-    for (int i = 0; has_shrunk && spare < 0 && i < FREED_LOOKS; i++) {
+    for (int i = 0; spare < 0 && i < FREED_LOOKS; i++) {
+        has_shrunk |= index_backlog(admit->work->packer->index).segment_bytes + FREED_MIN <= stored;
+        if (!has_shrunk && !(has_deleted && is_about_to_free(admit)))
+            break;
         poll(NULL, 0, FREED_PAUSE_MS);
         admit->relieved_epoch = 0;
         relieve(admit, false);
@@ -196,6 +209,7 @@ static int look(struct admit *admit, const struct attempt *attempt)
         fail_clear(); /* or this would be given the cause of some earlier ENOSPC */
         return index_writable(work->packer->index) < 0 ? -EROFS : -ENOSPC;
     }
+    work->packer->may_borrow &= space_is_in_doubt(work->packer->space);
     struct backlog backlog = index_backlog(work->packer->index);
     admit->rows_credit = (int64_t)max64(ROWS_CREDIT_MIN, work_rows_size(&backlog) / 4);
     admit->credit_until = now_ms() + CREDIT_MS;
@@ -227,6 +241,8 @@ static void leave(struct admit *admit, const struct attempt *attempt)
     if (attempt->result < 0)
         return;
     background_note_change(admit->background);
+    if (attempt->kind == ADMIT_DELETION)
+        admit->has_deleted = true;
     if (attempt->kind == ADMIT_DATA &&
         atomic_fetch_add(&admit->unhurried, attempt->cost) >= HURRY_SYNC) {
         admit->unhurried = 0;
@@ -244,10 +260,12 @@ static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
     space_note_refusal(packer->space);
     if (attempt->kind != ADMIT_DELETION)
         return relieve(admit, true);
+    packer->may_borrow = true;
     if (!space_release(packer->space, DELETIONS_LOG_MIN)) {
         turnstile_enter(&packer->turn); /* a round may have borrowed the reserve */
         turnstile_leave(&packer->turn);
         relieve(admit, true);
+        work_refill_reserve(admit->work);
         space_release(packer->space, DELETIONS_LOG_MIN);
     }
     if (attempt->tries > 1)

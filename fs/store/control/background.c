@@ -15,6 +15,7 @@
 #define LONG_QUIET_MS 8000
 #define AGE_MAX_MS 30000
 #define LONG_AGE_MAX_MS 60000
+#define FREED_FOR_RESERVE MIB
 #define RETRY_MS 2000
 #define NICENESS 10 /* a program that waits for the mount comes first */
 
@@ -114,6 +115,8 @@ static int settle_if_due(struct agenda *agenda, uint64_t *next)
     int result = backlog.frozen ? 0 : work_freeze(work);
     if (result == 0)
         result = work_settle(work, GATHER_LITTLE);
+    if (io_is_full(result) && backlog.freed_bytes >= FREED_FOR_RESERVE)
+        work->packer->may_borrow = true; /* when it is tried again, after a pause */
     return result < 0 ? result : 1;
 }
 
@@ -126,19 +129,14 @@ static bool between_rounds(void *context, uint64_t done, uint64_t total)
     return !agenda->background->stopping && settle_if_due(agenda, &next) >= 0;
 }
 
-static bool is_short_of_room(const struct work *work)
-{
-    struct backlog backlog = index_backlog(work->packer->index);
-    struct room room = space_look(work->packer->space);
-    return room.free < 2 * work_margin(work, &backlog, room.disk);
-}
-
 static int tidy_when_idle(struct agenda *agenda)
 {
     struct work *work = agenda->background->work;
     uint64_t changed = agenda->background->last_change;
-    int result = work_tidy(work, is_short_of_room(work) ? EFFORT_CRAMPED : EFFORT_IDLE, NULL,
-                           between_rounds, agenda);
+    struct backlog backlog = index_backlog(work->packer->index);
+    int result =
+        work_tidy(work, work_is_short_of_room(work, &backlog, 2) ? EFFORT_CRAMPED : EFFORT_IDLE,
+                  NULL, between_rounds, agenda);
     work_keep_reserve(work);
     if (changed == agenda->background->last_change) {
         agenda->tidied_epoch = work->packer->index->epoch;

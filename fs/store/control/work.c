@@ -8,8 +8,9 @@
 
 #include <errno.h>
 
-#define RESERVE_MIN (112 * KIB)
 #define RESERVE_FOR_CATALOG_MAX (8 * MIB)
+#define RESERVE_FOR_CHANGES_MIN (256 * KIB)
+#define SHARED_PAGES_MAX (4 * MIB)
 #define RESERVE_FOR_CHANGES_MAX (32 * MIB) /* more than the rows of one generation */
 #define ROUND_COST (24 * KIB)              /* the two copies of its smallest catalog file */
 #define ROWS_IN_LEAST_RESERVE (32 * KIB)
@@ -83,6 +84,8 @@ int work_begin(struct work *work)
         return result;
     pthread_mutex_lock(&work->beginning);
     result = work->begun ? 0 : begin(work);
+    if (io_is_full(result))
+        work_refill_reserve(work);
     while (io_is_full(result) && space_release(work->packer->space, 2 * RESERVE_STEP))
         result = begin(work);
     pthread_mutex_unlock(&work->beginning);
@@ -102,7 +105,8 @@ int work_freeze(struct work *work)
     while (result == 0 && (result = index_freeze(index, NULL, NULL)) < 0) {
         if (result == -EAGAIN)
             result = work_settle(work, GATHER_LITTLE) < 0 ? fail(ENOSPC, "the log is full") : 0;
-        else if (io_is_full(result) && space_release(work->packer->space, RESERVE_STEP))
+        else if (io_is_full(result) && work->packer->may_borrow &&
+                 space_release(work->packer->space, RESERVE_STEP))
             result = 0;
     }
     return result;
@@ -166,7 +170,7 @@ int work_tidy(struct work *work, enum effort effort, const bwc_recipe *recipe,
     if (result < 0)
         return result;
     uint64_t reserved = space->reserved;
-    if (effort == EFFORT_CRAMPED && space_look(space).free < reserved)
+    if (effort == EFFORT_CRAMPED && work->packer->may_borrow && space_look(space).free < reserved)
         space_release(space, UINT64_MAX);
     result =
         tidy(work->packer, &(struct tidying){effort, recipe, &caller, ask_caller, pause_sharing});
@@ -214,32 +218,52 @@ uint64_t work_rows_size(const struct backlog *backlog)
            backlog->frozen * ROUND_COST;
 }
 
-/* It doubles, so that it seldom changes, and has room for a quarter more rows than there are. */
-static uint64_t reserve_for(const struct backlog *backlog, uint64_t rows)
+bool work_is_short_of_room(const struct work *work, const struct backlog *backlog, unsigned margins)
 {
-    uint64_t for_changes = rows > ROWS_IN_LEAST_RESERVE ? 4 * RESERVE_STEP : 0;
-    while (for_changes && for_changes < min64(rows + rows / 4, RESERVE_FOR_CHANGES_MAX))
-        for_changes *= 2;
+    const struct space *space = work->packer->space;
+    struct room room = space_look(space);
+    return room.free + space->reserved < margins * work_margin(work, backlog, room.disk);
+}
+
+/*
+ * New rows are written once, and then once more whenever the catalog is copied to drop its dead
+ * pages. So are the pages that a snapshot shares, which stay when a deletion replaces them. The
+ * size doubles, so that it seldom changes. A quiet store on a roomy disk does without all this.
+ */
+static uint64_t reserve_for(const struct work *work, const struct backlog *backlog, uint64_t rows)
+{
     uint64_t for_catalog = min64(backlog->catalog_bytes / 8, RESERVE_FOR_CATALOG_MAX);
+    uint64_t shared = backlog->has_snapshots ? min64(backlog->catalog_bytes, SHARED_PAGES_MAX) : 0;
+    bool is_needed = rows > ROWS_IN_LEAST_RESERVE || work_is_short_of_room(work, backlog, 4);
+    uint64_t for_changes = is_needed ? RESERVE_FOR_CHANGES_MIN : 0;
+    while (for_changes && for_changes < min64(2 * (rows + shared), RESERVE_FOR_CHANGES_MAX))
+        for_changes *= 2;
     return RESERVE_MIN + for_catalog - for_catalog % RESERVE_STEP + for_changes;
 }
 
-uint64_t work_reserve(const struct backlog *backlog)
+uint64_t work_reserve(const struct work *work, const struct backlog *backlog)
 {
-    return reserve_for(backlog, work_rows_size(backlog));
+    return reserve_for(work, backlog, work_rows_size(backlog));
 }
 
 void work_keep_reserve(struct work *work)
 {
     struct backlog backlog = index_backlog(work->packer->index);
     if (!work->packer->needs_all_room)
-        space_reserve(work->packer->space, work_reserve(&backlog));
+        space_reserve(work->packer->space, work_reserve(work, &backlog));
+}
+
+void work_refill_reserve(struct work *work)
+{
+    turnstile_enter(&work->packer->turn);
+    packer_refill_reserve(work->packer);
+    turnstile_leave(&work->packer->turn);
 }
 
 bool work_extend_reserve(struct work *work, uint64_t more_rows)
 {
     struct backlog backlog = index_backlog(work->packer->index);
-    uint64_t size = reserve_for(&backlog, work_rows_size(&backlog) + more_rows);
+    uint64_t size = reserve_for(work, &backlog, work_rows_size(&backlog) + more_rows);
     return !work->packer->needs_all_room &&
            (size <= work->packer->space->reserved || space_reserve(work->packer->space, size));
 }

@@ -46,14 +46,21 @@ int work_reap_orphans(struct work *work);
 /* What must stay free, so that all that is in the log can be settled and anything deleted. */
 uint64_t work_margin(const struct work *work, const struct backlog *backlog, uint64_t disk);
 
+/* Whether the disk has less room than so many margins. */
+bool work_is_short_of_room(const struct work *work, const struct backlog *backlog,
+                           unsigned margins);
+
 /* What the changes in the log can add to one copy of the catalog, if nothing compresses. */
 uint64_t work_rows_size(const struct backlog *backlog);
 
 /* The size that the reserve should have: enough to take those in, and to delete. */
-uint64_t work_reserve(const struct backlog *backlog);
+uint64_t work_reserve(const struct work *work, const struct backlog *backlog);
 
 /* Gives it that size, or all the room that there is. */
 void work_keep_reserve(struct work *work);
+
+/* Makes it large enough to delete something, at the cost of the catalog's second copy. */
+void work_refill_reserve(struct work *work);
 
 /* Makes it at least so large with rows that are yet to come. False if there is no room for that. */
 bool work_extend_reserve(struct work *work, uint64_t more_rows);

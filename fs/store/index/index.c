@@ -217,6 +217,7 @@ struct backlog index_backlog(struct index *index)
 {
     pthread_rwlock_rdlock(&index->state);
     struct backlog backlog = {.frozen = index->generation_count - index->growing,
+                              .has_snapshots = index->manifest->roots[TABLE_KEPT] != 0,
                               .catalog_bytes = manifest_live_bytes(index->manifest),
                               .segment_bytes = index->manifest->accounts.segment_bytes};
     for (unsigned i = 0; i < index->generation_count; i++) {
@@ -224,6 +225,8 @@ struct backlog index_backlog(struct index *index)
         backlog.log_bytes += generation->log_bytes;
         backlog.data_bytes += generation->data_bytes;
         backlog.memory += recent_size(generation->rows);
+        backlog.freed_bytes += generation->freed_bytes;
+        backlog.has_snapshots |= generation->snapshot != 0;
         backlog.shares_pieces |= generation->shares_pieces;
     }
     if (index->growing) {

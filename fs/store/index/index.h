@@ -105,7 +105,8 @@ int index_freeze(struct index *index, int (*last)(struct change *change, void *c
 struct backlog {
     unsigned frozen;
     uint64_t log_bytes, data_bytes, memory; /* of all generations */
-    bool shares_pieces;
+    uint64_t freed_bytes;
+    bool shares_pieces, has_snapshots;
     struct generation growing; /* a copy, without rows; zeros if there is none */
     uint64_t growing_memory;
     uint64_t catalog_bytes; /* of the manifest's pages, in one copy */

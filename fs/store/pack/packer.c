@@ -26,32 +26,52 @@ bool packer_is_cramped(const struct packer *packer)
     return space_to_plan_with(packer->space) < packer->settings.segment_size + COMMIT_ROOM;
 }
 
+bool packer_is_starved(const struct packer *packer)
+{
+    return packer->space->reserved < RESERVE_MIN && packer_is_cramped(packer);
+}
+
+void packer_save_hints(struct packer *packer, bool at_rest)
+{
+    uint64_t room = packer_is_starved(packer) ? 0 : space_look(packer->space).free;
+    hints_save(packer->hints, at_rest, room / (at_rest ? 4 : 8));
+    packer->unsaved_hints = 0;
+}
+
 void packer_drop_copies(struct packer *packer)
 {
     const struct manifest *manifest = packer->index->manifest;
     struct sealed *files = packer->index->pages->files;
     for (size_t i = 0; i < manifest->files.count; i++)
         sealed_drop_copy(files, manifest->files.items[i].id);
+    io_count_freed(packer->space->dir);
+}
+
+void packer_refill_reserve(struct packer *packer)
+{
+    if (packer->space->reserved >= RESERVE_BEFORE_COPIES ||
+        space_reserve(packer->space, RESERVE_BEFORE_COPIES) || packer->index->pages->files->remote)
+        return;
+    packer_drop_copies(packer);
+    space_reserve(packer->space, RESERVE_BEFORE_COPIES);
 }
 
 /* A segments directory is sent the first copy if there is no other. */
-void packer_restore_copies(struct packer *packer)
+void packer_restore_copies(struct packer *packer, bool closing)
 {
     const struct manifest *manifest = packer->index->manifest;
     struct sealed *files = packer->index->pages->files;
+    uint64_t least_reserve = closing ? 0 : RESERVE_BEFORE_COPIES;
     bool any = false;
     if (files->remote || packer->index->failed || !sealed_has_damaged(files))
         return;
-    if (packer->space->reserved < RESERVE_BEFORE_COPIES &&
-        !space_reserve(packer->space, RESERVE_BEFORE_COPIES)) {
-        packer_drop_copies(packer);
-        space_reserve(packer->space, RESERVE_BEFORE_COPIES);
-    }
+    if (!closing)
+        packer_refill_reserve(packer);
     for (size_t i = 0; i < manifest->files.count; i++) {
         int result = sealed_restore_copy(files, manifest->files.items[i].id);
-        if (io_is_full(result) && packer->space->reserved > RESERVE_BEFORE_COPIES) {
+        if (io_is_full(result) && packer->space->reserved > least_reserve) {
             space_note_refusal(packer->space);
-            space_reserve(packer->space, RESERVE_BEFORE_COPIES);
+            space_reserve(packer->space, least_reserve);
             result = sealed_restore_copy(files, manifest->files.items[i].id);
         }
         any |= result > 0;

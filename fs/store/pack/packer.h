@@ -11,6 +11,8 @@
 #include "fs/store/piece/hints.h"
 #include "fs/store/segment/chunks.h"
 
+#define RESERVE_MIN (112 * KIB)
+
 struct pack_settings {
     bwc_recipe recipe;
     uint32_t chunk_size, segment_size;
@@ -32,6 +34,11 @@ struct packer {
     void (*packed)(void *context, uint64_t ino); /* its share of the disk has changed */
 
     struct turnstile turn;
+    /*
+     * Whether rounds may use the reserve. Whoever has just filled the disk would take it, so it is
+     * kept until something is deleted, or a command packs, compacts or closes the store.
+     */
+    atomic_bool may_borrow;
     atomic_bool needs_all_room; /* a round has been given the reserve */
     atomic_uint_fast64_t chunks_encoded, duplicate_bytes, verify_failures;
 
@@ -53,12 +60,21 @@ void packer_delete_held(struct packer *packer);
 /*
  * With the turn. The second copy of the catalog is the last room to be had: enough to write every
  * page once. It is made again after the round, as far as there is room, for which the reserve may
- * shrink.
+ * shrink. When the store is closing, the copy comes first and may take all of the reserve.
  */
 void packer_drop_copies(struct packer *packer);
-void packer_restore_copies(struct packer *packer);
+void packer_restore_copies(struct packer *packer, bool closing);
+
+/* With the turn. Makes the reserve large enough for deleting, from the second copy if need be. */
+void packer_refill_reserve(struct packer *packer);
+
+/* With the turn. Hints can be made again, so they get only a part of the room that is to spare. */
+void packer_save_hints(struct packer *packer, bool at_rest);
 
 /* Whether the disk lacks the room to empty a segment by copying it. */
 bool packer_is_cramped(const struct packer *packer);
+
+/* Whether, beyond that, the reserve is in use. No round may then leave less room than it found. */
+bool packer_is_starved(const struct packer *packer);
 
 #endif

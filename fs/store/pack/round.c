@@ -14,6 +14,7 @@
 #define SMALL_FILE_AT_REST MIB
 #define DEAD_PERMILLE 500
 #define DEAD_PERMILLE_AT_REST 50
+#define STARVED_GAIN_MIN (64 * KIB) /* more than a round adds in small files and parity */
 #define HINTS_UNSAVED_MAX 16384
 
 static int begin(struct round *round, struct packer *packer, const struct manifest *base,
@@ -173,20 +174,26 @@ static bool is_different(const struct round *round)
            (round->gathering == GATHER_ALL && catalog_is_scattered(round));
 }
 
-/* With no room to copy a segment, its dead records are punched out once this round is durable. */
-static void choose_to_punch(struct round *round, struct id_list *ids)
+/*
+ * With no room to copy a segment, its dead records are punched out once this round is durable.
+ * Returns the bytes that this will free.
+ */
+static uint64_t choose_to_punch(struct round *round, struct id_list *ids)
 {
+    uint64_t freed = 0;
     struct view *view = &round->draft.view;
     struct segment segment;
     struct segment before;
     struct cursor cursor;
     cursor_open(&cursor, view, TABLE_SEGMENTS, KEY(0));
     while (cursor_next(&cursor) && segment_from_row(view, cursor.row.values, &segment)) {
-        bool done = segment.punched && segment_find(&round->base, segment.id, &before) &&
-                    before.live == segment.live;
-        if (done || segment.size - segment.live < 8 * KIB ||
+        uint64_t held = segment.punched && segment_find(&round->base, segment.id, &before)
+                            ? before.live
+                            : segment.size;
+        if (held == segment.live || segment.size - segment.live < 8 * KIB ||
             (segment.id != round->adopted_log && !round_is_local(round, segment.id)))
             continue;
+        freed += excess(held, segment.live);
         before = segment;
         segment.punched = true;
         segment.parity = 0;
@@ -194,6 +201,16 @@ static void choose_to_punch(struct round *round, struct id_list *ids)
         view_keep(view, LIST_PUSH(ids, segment.id));
     }
     cursor_close(&cursor);
+    return freed;
+}
+
+/* Tidying for a trifle would use up the last room, a small file at a time. */
+static bool is_affordable(const struct round *round, uint64_t punched_bytes)
+{
+    return round->must_commit || !packer_is_starved(round->packer) ||
+           round->base.manifest->accounts.segment_bytes + punched_bytes >=
+               round->draft.next->accounts.segment_bytes +
+                   sealed_open_size(round->packer->chunks->segments) + STARVED_GAIN_MIN;
 }
 
 static void punch(const struct packer *packer, uint64_t id)
@@ -251,7 +268,7 @@ static int outrank_segments(struct round *round)
 static struct catalog_tidying choose_tidying(const struct round *round)
 {
     if (round->gathering == GATHER_DEAD)
-        return (struct catalog_tidying){.budget = UINT64_MAX};
+        return (struct catalog_tidying){.small = SMALL_FILE_AT_REST, .budget = UINT64_MAX};
     return (struct catalog_tidying){
         small_size(round), round->gathering == GATHER_ALL ? DEAD_PERMILLE_AT_REST : DEAD_PERMILLE,
         round->gathering == GATHER_NOTHING ? 0 : space_look(round->packer->space).free / 3,
@@ -303,14 +320,12 @@ static void install(struct round *round, struct manifest *committed, const struc
     packer_delete_spent(packer);
     for (size_t i = 0; i < to_punch->count && !index->failed; i++)
         punch(packer, to_punch->items[i]);
-    packer_restore_copies(packer);
+    packer_restore_copies(packer, false);
     if (!round->adopted_log && committed->next_piece > first_piece)
         hints_cover(packer->hints, first_piece, committed->next_piece);
     packer->unsaved_hints += committed->next_piece - first_piece;
-    if (packer->unsaved_hints >= HINTS_UNSAVED_MAX) {
-        hints_save(packer->hints, false, space_look(packer->space).free / 8);
-        packer->unsaved_hints = 0;
-    }
+    if (packer->unsaved_hints >= HINTS_UNSAVED_MAX)
+        packer_save_hints(packer, false);
     for (size_t i = 0; i < round->packed.count; i++)
         packer->packed(packer->context, round->packed.items[i]);
     packer->committed(packer->context);
@@ -324,10 +339,10 @@ int round_commit(struct round *round)
     fill_drain(&round->fill);
     books_reap(&round->books);
     gather_segments(round);
-    if (packer_is_cramped(packer))
-        choose_to_punch(round, &to_punch);
+    uint64_t punched_bytes = packer_is_cramped(packer) ? choose_to_punch(round, &to_punch) : 0;
     int result = round_error(round);
-    if (result == 0 && is_different(round) && (result = prepare(round)) == 0) {
+    if (result == 0 && is_different(round) && is_affordable(round, punched_bytes) &&
+        (result = prepare(round)) == 0) {
         result = draft_commit(&round->draft, &committed);
         if (!io_may_pass(result)) /* the manifest may be there */
             sealed_keep(packer->chunks->segments);

@@ -10,7 +10,7 @@
 /* How much a round copies from older small files, so that they can go. */
 enum gathering {
     GATHER_NOTHING,
-    GATHER_DEAD, /* every catalog file with dead pages, whatever room the disk shows */
+    GATHER_DEAD, /* every catalog file that is small or has dead pages, whatever room is shown */
     GATHER_LITTLE,
     GATHER_ALL, /* before the store comes to rest */
 };
@@ -50,7 +50,7 @@ void round_empty_segment(struct round *round, const struct segment *segment, boo
 /* Whether a segment lies on the store's own disk. */
 bool round_is_local(const struct round *round, uint64_t segment);
 
-/* Makes the draft the store's state, unless it is no different. */
+/* Makes the draft the store's state, unless it is no different or not worth the last room. */
 int round_commit(struct round *round);
 
 void round_end(struct round *round);

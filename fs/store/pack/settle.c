@@ -14,6 +14,7 @@
 #include <inttypes.h>
 
 #define READ_TRIES 3
+#define FILE_OVERHEAD (12 * KIB) /* its parity, and the rest of its last block */
 #define ORDER_WINDOW_CHUNKS 64
 
 struct settling {
@@ -258,19 +259,32 @@ static int try_round(struct packer *packer, const struct generation *generation,
     return result;
 }
 
+/*
+ * Dead pages and small files must go while there is still the room to copy what lives beside them.
+ * A large catalog has a larger reserve, and is not copied for every round.
+ */
+static enum gathering gathering_when_starved(const struct packer *packer)
+{
+    const struct manifest *manifest = packer->index->manifest;
+    uint64_t live = manifest_live_bytes(manifest);
+    uint64_t wasted = 0;
+    for (size_t i = 0; i < manifest->files.count; i++)
+        wasted += FILE_OVERHEAD + manifest->files.items[i].size - manifest->files.items[i].live;
+    return wasted > live / 32 ? GATHER_DEAD : GATHER_NOTHING;
+}
+
 /* Each try asks for less, or gives up more, than the one before it. */
 static int settle_without_room(struct packer *packer, const struct generation *generation)
 {
-    static const struct {
+    const struct {
         enum gathering gathering;
         bool drops_copies;
-    } tries[] = {{GATHER_LITTLE, false},
-                 {GATHER_NOTHING, false},
+    } tries[] = {{gathering_when_starved(packer), false},
                  {GATHER_DEAD, true},
+                 {GATHER_LITTLE, true},
                  {GATHER_NOTHING, true}};
     struct sealed *catalog = packer->index->pages->files;
     int result = -ENOSPC;
-    space_note_refusal(packer->space);
     packer->needs_all_room = catalog->one_copy = true;
     packer_delete_spent(packer);
     space_release(packer->space, UINT64_MAX);
@@ -281,7 +295,7 @@ static int settle_without_room(struct packer *packer, const struct generation *g
     }
     catalog->one_copy = false;
     if (io_is_full(result)) {
-        packer_restore_copies(packer);
+        packer_restore_copies(packer, false);
         result = fail(-result, "there is no room to take in the changes in the log");
     }
     packer->needs_all_room = false;
@@ -293,8 +307,12 @@ int settle_oldest(struct packer *packer, enum gathering gathering)
     const struct generation *generation = index_oldest(packer->index);
     if (!generation)
         return 0;
-    int result = try_round(packer, generation, gathering, false);
+    int result =
+        try_round(packer, generation,
+                  packer_is_starved(packer) ? gathering_when_starved(packer) : gathering, false);
     if (io_is_full(result))
+        space_note_refusal(packer->space);
+    if (io_is_full(result) && packer->may_borrow)
         result = settle_without_room(packer, generation);
     return result < 0 ? result : 1;
 }

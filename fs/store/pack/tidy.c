@@ -222,10 +222,8 @@ static int come_to_rest(struct job *job)
     if (result == 0)
         result = run(job, do_nothing, &(struct pass){0});
     turnstile_enter(&packer->turn);
-    if (job->gathering == GATHER_ALL) {
-        hints_save(packer->hints, true, space_look(packer->space).free / 4);
-        packer->unsaved_hints = 0;
-    }
+    if (job->gathering == GATHER_ALL)
+        packer_save_hints(packer, true);
     turnstile_leave(&packer->turn);
     return result;
 }
