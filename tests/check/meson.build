@@ -4,13 +4,14 @@ check_support = declare_dependency(
   dependencies: store_fixture)
 faulty_encoder = declare_dependency(sources: 'faulty_encoder.c', link_args: '-Wl,--wrap=bwc_encode')
 
-foreach name : ['repair', 'losses', 'invariants', 'damage', 'fuzz', 'parity', 'healing', 'verify']
+foreach name : ['repair', 'identity', 'segments_dir', 'losses', 'invariants', 'damage', 'fuzz',
+                'parity', 'healing', 'verify']
   test('check_' + name,
     executable('test_' + name, 'test_' + name + '.c',
       dependencies: [check_support] + (name == 'verify' ? [faulty_encoder] : [])),
     args: rounds.get('check_' + name, []),
     protocol: 'tap', env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}, timeout: 600,
-    suite: name in ['repair', 'healing'] ? ['check', 'threads'] : ['check'])
+    suite: name in ['repair', 'segments_dir', 'healing'] ? ['check', 'threads'] : ['check'])
 endforeach
 
 # The program once more, with an encoder that always goes wrong.

@@ -104,6 +104,11 @@ void sample_change(struct fixture *fixture)
     OK(store_sync(fixture->store));
 }
 
+int sample_try_open(struct fixture *fixture)
+{
+    return store_open(fixture->path, &fixture->options, &fixture->store);
+}
+
 void sample_kill(struct fixture *fixture)
 {
     store_abandon(fixture->store);

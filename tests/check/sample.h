@@ -21,6 +21,8 @@ void sample_add_history(struct fixture *fixture);
 /* Makes changes that are synced, but not packed. */
 void sample_change(struct fixture *fixture);
 void sample_kill(struct fixture *fixture);
+/* For a store that may be refused. */
+int sample_try_open(struct fixture *fixture);
 
 /* Makes the open, empty store anew with this much parity. */
 void sample_set_parity(struct fixture *fixture, unsigned parity);

@@ -7,11 +7,6 @@
 #include <stdio.h>
 #include <unistd.h>
 
-static int try_open(struct fixture *fixture)
-{
-    return store_open(fixture->path, &fixture->options, &fixture->store);
-}
-
 static void a_check_writes_nothing_and_neither_does_a_needless_repair(void **state)
 {
     struct fixture *fixture = *state;
@@ -164,24 +159,6 @@ static void either_copy_of_the_index_stands_in_for_the_other(void **state)
     assert_int_equal(digest_closed(fixture), digest);
 }
 
-static void a_lost_local_index_comes_back_from_the_segments_directory(void **state)
-{
-    struct fixture *fixture = *state;
-
-    sample_fill_with_vault(fixture);
-    sample_add_history(fixture);
-    uint64_t digest = digest_closed(fixture);
-    remove_tree(in_top(fixture, "store/index"));
-    fixture->options.segments_dir = NULL;
-    struct outcome outcome = run_repair(fixture);
-    assert_int_equal(outcome.summary.healable, outcome.summary.problems);
-    assert_int_equal(outcome.summary.snapshots, 2);
-    assert_int_equal(digest_closed(fixture), digest);
-    open_store(fixture);
-    sample_change(fixture);
-    close_store(fixture);
-}
-
 static void copy_back(const struct backup *backup, const char *part)
 {
     for (const struct saved_file *file = backup->items; file < backup->items + backup->count;
@@ -209,7 +186,7 @@ static void an_old_index_is_refused_and_what_came_after_it_goes_to_lost_and_foun
     copy_back(&backup, ".cat");
     backup_free(&backup);
 
-    assert_int_equal(try_open(fixture), -EUCLEAN);
+    assert_int_equal(sample_try_open(fixture), -EUCLEAN);
     struct outcome outcome = run_repair(fixture);
     assert_says(outcome, "changes after that are lost");
     assert_true(outcome.summary.restored_to > 0);
@@ -240,7 +217,7 @@ static void a_lost_log_is_noticed_even_if_it_held_only_a_rename(void **state)
     sample_kill(fixture);
     remove_files(fixture, ".log");
 
-    assert_int_equal(try_open(fixture), -EUCLEAN);
+    assert_int_equal(sample_try_open(fixture), -EUCLEAN);
     assert_says(run_repair(fixture), ".log is missing");
     assert_clean(fixture);
 }
@@ -265,7 +242,7 @@ static void a_file_that_a_lost_entry_may_have_changed_does_not_keep_its_name(voi
     flip_bit(log, (size_t)(second + 1000 + 30 - log->bytes) * 8); /* in the entry after it */
     backup_free(&backup);
 
-    assert_int_equal(try_open(fixture), -EUCLEAN);
+    assert_int_equal(sample_try_open(fixture), -EUCLEAN);
     assert_says(run_repair(fixture),
                 "/journal: its contents may not be what was written -> /journal.damaged\n");
     open_store(fixture);
@@ -288,15 +265,6 @@ static void a_renamed_segment_is_found_again(void **state)
     backup_free(&backup);
     assert_says(run_repair(fixture), "is found whole in 000000000777.seg");
     assert_int_equal(digest_closed(fixture), digest);
-}
-
-static void both_markers_come_back_from_the_index(void **state)
-{
-    sample_fill(*state, 10);
-    uint64_t digest = digest_closed(*state);
-    remove_files(*state, "/bwtfs.s");
-    assert_says(run_repair(*state), "is missing, and its copy is missing");
-    assert_int_equal(digest_closed(*state), digest);
 }
 
 static void without_any_index_the_chunks_go_to_lost_and_found(void **state)
@@ -352,219 +320,6 @@ static void a_repair_keeps_what_it_replaces_beyond_the_next_mount(void **state)
     backup_free(&now);
 }
 
-static void the_marker_of_another_store_is_replaced_and_never_believed(void **state)
-{
-    struct fixture *fixture = *state;
-    struct fixture other = *fixture;
-
-    sample_fill(fixture, 10);
-    uint64_t digest = digest_closed(fixture);
-    (void)snprintf(other.path, sizeof other.path, "%s/other", fixture->top);
-    open_store(&other);
-    close_store(&other);
-    struct backup backup = backup_take(fixture);
-    const struct saved_file *marker = backup_find(&backup, "other/bwtfs.store", 0);
-
-    write_whole(in_top(fixture, "store/bwtfs.store"), marker->bytes, marker->size);
-    assert_says(run_repair(fixture), "bwtfs.store is another store's");
-    assert_int_equal(digest_closed(fixture), digest);
-
-    write_whole(in_top(fixture, "store/bwtfs.store"), marker->bytes, marker->size);
-    remove_files(fixture, "store/segments/bwtfs.segments");
-    backup_free(&backup);
-    backup = backup_take(fixture);
-    assert_says(run_check(fixture, true), "is the marker this store's?");
-    assert_true(backup_matches(fixture, &backup));
-    backup_free(&backup);
-}
-
-/* Two copies of one store each add a file: the same inodes, pieces and sizes, but other bytes. */
-static struct backup diverge(struct fixture *fixture, bool packed)
-{
-    struct backup other = {0};
-
-    sample_fill(fixture, 300);
-    struct backup common = backup_take(fixture);
-    for (uint64_t seed = 2; seed <= 3; seed++) {
-        uint8_t *data = new_noise(CHUNK, seed);
-        backup_restore(fixture, &common);
-        open_store(fixture);
-        put_file(fixture, numbered("own", seed), data, CHUNK);
-        OK(store_sync(fixture->store));
-        (packed ? close_store : sample_kill)(fixture);
-        free(data);
-        if (seed == 2)
-            other = backup_take(fixture);
-    }
-    backup_free(&common);
-    return other;
-}
-
-/* The other copy's file of that kind with its own data, or else its last, takes the place and the
- * name of this one's. */
-static void substitute(struct fixture *fixture, const char *ending)
-{
-    struct backup both[] = {diverge(fixture, strcmp(ending, ".log") != 0), {0}};
-    const struct saved_file *last[2] = {0};
-
-    both[1] = backup_take(fixture);
-    for (size_t side = 0; side < 2; side++) {
-        uint8_t *data = new_noise(32, 2 + side);
-        for (size_t i = 0; i < both[side].count; i++) {
-            const struct saved_file *file = &both[side].items[i];
-            if (strstr(file->path, ending) &&
-                (strcmp(ending, ".cat") == 0 || memmem(file->bytes, file->size, data, 32)))
-                last[side] = file;
-        }
-        free(data);
-    }
-    if (!last[0] || !last[1])
-        abort();
-    write_whole(last[1]->path, last[0]->bytes, last[0]->size);
-    backup_free(&both[0]);
-    backup_free(&both[1]);
-}
-
-static void a_segment_of_another_copy_is_not_believed(void **state)
-{
-    substitute(*state, ".seg");
-    assert_says(run_repair(*state), "/own000003: bytes 0 to 65535 are lost");
-}
-
-static void a_segment_of_another_copy_is_not_believed_without_the_index(void **state)
-{
-    substitute(*state, ".seg");
-    remove_files(*state, "store/index/");
-    assert_says(run_repair(*state), "/own000003: bytes 0 to 65535 are lost");
-}
-
-static void a_log_of_another_copy_is_not_believed(void **state)
-{
-    struct fixture *fixture = *state;
-
-    substitute(fixture, ".log");
-    assert_says(run_repair(fixture), "has lost changes");
-    open_store(fixture);
-    assert_int_equal(ino_at(fixture, "own000002") + ino_at(fixture, "own000003"), 0);
-}
-
-static void the_catalog_of_another_copy_is_replaced(void **state)
-{
-    struct fixture *fixture = *state;
-
-    substitute(fixture, ".cat");
-    uint64_t digest = digest_closed(fixture);
-    assert_says(run_repair(fixture), ".cat in segments/ is damaged");
-    remove_files(fixture, "store/index/");
-    assert_int_equal(digest_closed(fixture), digest);
-    open_store(fixture);
-    assert_int_not_equal(ino_at(fixture, "own000003"), 0);
-}
-
-static void a_segments_directory_is_checked_alone_and_strangers_are_no_damage(void **state)
-{
-    struct fixture *fixture = *state;
-
-    sample_fill_with_vault(fixture);
-    struct fixture alone = *fixture;
-    (void)snprintf(alone.path, sizeof alone.path, "%s/vault", fixture->top);
-    alone.options.segments_dir = NULL;
-    write_whole(in_top(fixture, "vault/notes.txt"), (const uint8_t *)"mine", 4);
-    struct outcome outcome = run_check(&alone, false);
-    assert_string_equal(outcome.text, "");
-    assert_int_equal(outcome.summary.files, 13);
-    assert_int_equal(outcome.summary.foreign_files, 1);
-
-    damage_noise(fixture, 1, 100);
-    struct backup backup = backup_take(fixture);
-    assert_says(run_check(&alone, false), "/big: bytes 0 to 65535 are lost");
-    assert_int_equal(run_check(&alone, true).result, -EMEDIUMTYPE);
-    assert_true(backup_matches(fixture, &backup));
-    backup_free(&backup);
-}
-
-static void segments_without_any_whole_state_still_give_their_chunks(void **state)
-{
-    struct fixture *fixture = *state;
-
-    sample_fill_with_vault(fixture);
-    remove_tree(fixture->path);
-    remove_files(fixture, ".cat");
-    assert_says(run_repair(fixture), "-> /lost+found/chunk-1\n");
-    open_store(fixture);
-    put_file(fixture, "new", (const uint8_t *)"x", 1);
-    close_store(fixture);
-}
-
-static void a_store_rebuilt_from_its_segments_fences_the_original_off(void **state)
-{
-    struct fixture *fixture = *state;
-
-    sample_fill_with_vault(fixture);
-    uint64_t digest = digest_closed(fixture);
-    struct fixture rebuilt = *fixture;
-    (void)snprintf(rebuilt.path, sizeof rebuilt.path, "%s/rebuilt", fixture->top);
-    assert_int_equal(run_check(&rebuilt, false).summary.files, 13);
-    assert_int_equal(access(rebuilt.path, F_OK), -1);
-
-    open_store(fixture); /* it is still running elsewhere */
-    run_repair(&rebuilt);
-    OK(store_unlink(fixture->store, STORE_ROOT, "big"));
-    OK(store_unlink(fixture->store, ino_at(fixture, "docs"), "twin"));
-    assert_true(store_compact(fixture->store, NULL, NULL, NULL) < 0);
-    sample_kill(fixture);
-    assert_int_equal(try_open(fixture), -ENOMEDIUM);
-
-    assert_clean(&rebuilt);
-    assert_int_equal(digest_closed(&rebuilt), digest);
-}
-
-static void segments_that_are_out_of_reach_are_not_given_up(void **state)
-{
-    struct fixture *fixture = *state;
-
-    sample_fill_with_vault(fixture);
-    assert_int_equal(rename(in_top(fixture, "vault"), in_top(fixture, "away")), 0);
-    OK(io_mkdir(AT_FDCWD, in_top(fixture, "vault")));
-    struct backup backup = backup_take(fixture);
-    struct outcome outcome = run_check(fixture, true);
-    assert_int_equal(outcome.result, -ENOMEDIUM);
-    assert_true(backup_matches(fixture, &backup));
-    backup_free(&backup);
-}
-
-static void the_marker_of_the_segments_directory_is_repaired(void **state)
-{
-    struct fixture *fixture = *state;
-
-    sample_fill_with_vault(fixture);
-    uint64_t digest = digest_closed(fixture);
-    remove_files(fixture, "vault/bwtfs.segments");
-    remove_files(fixture, "store/bwtfs.store");
-    fixture->options.segments_dir = NULL;
-    assert_says(run_repair(fixture), "of the segments directory is missing");
-    assert_int_equal(digest_closed(fixture), digest);
-}
-
-static ssize_t fail_in_segments(int fd, void *buffer, size_t size, off_t offset)
-{
-    errno = EIO;
-    return io_size(fd) > (int64_t)CHUNK ? -1 : pread(fd, buffer, size, offset);
-}
-
-static void an_outage_of_the_segments_directory_is_not_taken_for_damage(void **state)
-{
-    struct io_calls calls = quick_calls();
-
-    sample_fill_with_vault(*state);
-    calls.pread = fail_in_segments;
-    io_install(&calls);
-    struct outcome outcome = run_check(*state, true);
-    quick_start();
-    assert_int_equal(outcome.result, -EIO);
-    assert_int_equal(outcome.summary.problems, 0);
-}
-
 static int refuse_segments(int dir, const char *name, int flags, mode_t mode)
 {
     errno = EACCES;
@@ -594,25 +349,12 @@ int main(void)
         BARE_TEST(the_packer_neither_launders_nor_drops_damaged_data_in_the_log),
         BARE_TEST(swapped_segments_are_put_right_without_loss),
         BARE_TEST(either_copy_of_the_index_stands_in_for_the_other),
-        BARE_TEST(a_lost_local_index_comes_back_from_the_segments_directory),
         BARE_TEST(an_old_index_is_refused_and_what_came_after_it_goes_to_lost_and_found),
         BARE_TEST(a_lost_log_is_noticed_even_if_it_held_only_a_rename),
         BARE_TEST(a_file_that_a_lost_entry_may_have_changed_does_not_keep_its_name),
         BARE_TEST(a_renamed_segment_is_found_again),
-        BARE_TEST(both_markers_come_back_from_the_index),
         BARE_TEST(without_any_index_the_chunks_go_to_lost_and_found),
         BARE_TEST(a_repair_keeps_what_it_replaces_beyond_the_next_mount),
-        BARE_TEST(the_marker_of_another_store_is_replaced_and_never_believed),
-        BARE_TEST(a_segment_of_another_copy_is_not_believed),
-        BARE_TEST(a_segment_of_another_copy_is_not_believed_without_the_index),
-        BARE_TEST(a_log_of_another_copy_is_not_believed),
-        BARE_TEST(the_catalog_of_another_copy_is_replaced),
-        BARE_TEST(a_segments_directory_is_checked_alone_and_strangers_are_no_damage),
-        BARE_TEST(segments_without_any_whole_state_still_give_their_chunks),
-        BARE_TEST(a_store_rebuilt_from_its_segments_fences_the_original_off),
-        BARE_TEST(segments_that_are_out_of_reach_are_not_given_up),
-        BARE_TEST(the_marker_of_the_segments_directory_is_repaired),
-        BARE_TEST(an_outage_of_the_segments_directory_is_not_taken_for_damage),
         BARE_TEST(a_file_that_may_not_be_read_is_not_taken_for_damaged),
     };
 
