@@ -24,3 +24,11 @@ test('fsck', python, args: files('test_fsck.py'), suite: 'check',
     'depends': [bwtfs, faulty],
     'env': harness['env'] + {'PYTHONPATH': offline_path, 'BWTFS_FAULTY': faulty.full_path()},
   })
+
+bad_disk = executable('bad_disk', 'bad_disk.c', dependencies: fuse)
+disks_path = harness['env']['PYTHONPATH'] + ':' + meson.project_source_root() / 'tests/crash'
+test('bad_sectors', python, args: files('test_bad_sectors.py'), suite: 'check',
+  kwargs: harness + {
+    'depends': [bwtfs, bad_disk],
+    'env': harness['env'] + {'PYTHONPATH': disks_path, 'BAD_DISK': bad_disk.full_path()},
+  })

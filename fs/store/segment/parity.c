@@ -25,6 +25,7 @@
 #define MEMBERS_MAX (200 + 2) /* of a stripe, at 1% */
 #define GF_TABLE_SIZE 32      /* what ISA-L makes of one factor */
 #define READ_STEP MIB
+#define BLOCK_RETRIES 2 /* another reader of the file may bring the large page back */
 
 /* In blocks, but for the payload. */
 struct shape {
@@ -317,15 +318,31 @@ static bool is_damage(int result)
            result == -EILSEQ;
 }
 
+/*
+ * What the kernel reads ahead it keeps in large pages, and one bad sector fails a whole such page.
+ * So that page is dropped, and the block is read again by itself.
+ */
+static int read_block(int fd, uint8_t *bytes, size_t size, uint64_t at)
+{
+    int result = io_read_exact(fd, bytes, size, at);
+
+    for (int i = 0; i < BLOCK_RETRIES && is_damage(result); i++) {
+        io_drop_cached(fd, at, size);
+        result = io_read_exact(fd, bytes, size, at);
+    }
+    return result;
+}
+
 static int read_range(int fd, const struct file *file, uint64_t start, uint64_t end)
 {
     int result = io_read_exact(fd, file->bytes + start, end - start, start);
 
     if (!is_damage(result))
         return result;
+    io_read_ahead(fd, false);
     for (uint64_t at = start; at < end; at += BLOCK) {
         size_t size = min64(BLOCK, end - at);
-        result = io_read_exact(fd, file->bytes + at, size, at);
+        result = read_block(fd, file->bytes + at, size, at);
         if (is_damage(result)) {
             memset(file->bytes + at, 0, size);
             file->states[at / BLOCK] = BAD;
