@@ -146,6 +146,52 @@ class Fsck(offline.Case):
                 self.assertIn(cause, self.complaint("fsck", "--repair", *args, status=8))
         self.assertEqual(snapshot(self.dir), before)
 
+    def test_a_repair_waits_for_segments_whose_directory_is_gone(self):
+        self.make_store({"noise": NOISE})
+        segments = self.dir / "store/segments"
+        segments.rename(self.dir / "away")
+        for _ in ("missing", "empty"):
+            before = snapshot(self.dir / "store")
+            self.assertIn("/noise: ", self.fsck("store", status=4))
+            self.assertIn("bring it back", self.complaint("fsck", "--repair", "store", status=8))
+            self.assertEqual(snapshot(self.dir / "store"), before)
+            segments.mkdir(exist_ok=True)
+        shutil.copy(self.dir / "store/bwtfs.store", segments / "bwtfs.segments")
+        self.assertIn("/noise.damaged", self.fsck("--repair", "store", status=1))
+
+    def test_a_store_that_is_left_behind_by_another_is_checked_but_not_repaired(self):
+        (self.dir / "vault").mkdir()
+        self.make_store({"noise": NOISE}, "-o", "segments=vault")
+        shutil.copytree(self.dir / "store", self.dir / "copy")
+        self.make_store({"more": b"text"})
+        self.check_only("copy", "holds a newer state", files=1)
+        self.fsck("--repair", "--segments", "vault", "new", status=1)
+        self.check_only("store", "has taken that directory over", files=2)
+
+    def check_only(self, store, cause, files):
+        report = json.loads(self.fsck(store, "--json", status=4))
+        self.assertEqual((report["files"], len(report["problems"])), (files, 1))
+        self.assertIn(cause, report["problems"][0]["message"])
+        self.assertIn(cause, self.complaint("fsck", "--repair", store, status=8))
+
+    def test_a_repair_by_root_leaves_the_store_its_owners(self):
+        harness.write_tree(self.dir / "src", {"noise": NOISE})
+        self.as_nobody("import", "store", "src")
+        self.damage(NOISE[10:50])
+        (self.dir / "store/stamp").unlink()
+        self.fsck("--repair", "store", status=1)
+        owners = {path.stat().st_uid for path in (self.dir / "store").rglob("*")}
+        self.assertEqual(owners, {offline.NOBODY})
+        self.assertEqual(self.as_nobody("cat", "store", "noise").stdout, NOISE)
+
+    def test_the_owner_of_the_directory_is_not_given_a_store_of_roots(self):
+        self.require_root()
+        self.make_store({"noise": NOISE})
+        os.chown(self.dir / "store", offline.NOBODY, offline.NOBODY)
+        self.damage(NOISE[10:50])
+        self.fsck("--repair", "store", status=1)
+        self.assertEqual({path.stat().st_uid for path in (self.dir / "store").rglob("*")}, {0})
+
     def test_wrong_usage_gives_16(self):
         for args in [[], ["a", "b"], ["store", "--repiar"], ["store", "--threads=0"]]:
             self.bwtfs("fsck", *args, status=16)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import harness
 from harness import sample_noise, snapshot
-from offline import CHUNK, MIB, Case
+from offline import CHUNK, MIB, NOBODY, Case
 
 NOISE = sample_noise(4 * CHUNK)
 PACKAGING = Path(__file__).resolve().parents[2] / "packaging"
@@ -75,6 +75,28 @@ class Scrub(Case):
         self.assertEqual((whole["resumed"], whole["healed_files"]), (True, 1))
         self.assertGreater(whole["checked_bytes"], len(noise))
         self.assertFalse(self.json("scrub", "store")["resumed"])
+
+    def test_a_scrub_by_root_leaves_the_store_its_owners(self):
+        harness.write_tree(self.dir / "src", {"noise": NOISE})
+        self.as_nobody("import", "store", "src")
+        self.damage(NOISE[100:132])
+        self.bwtfs("scrub", "store", status=1)
+        self.assertEqual({path.stat().st_uid for path in (self.dir / "store").rglob("*")}, {NOBODY})
+        self.as_nobody("scrub", "store")
+
+    def test_a_damaged_head_in_the_segments_directory_is_replaced(self):
+        (self.dir / "vault").mkdir()
+        self.make_store({"noise": NOISE}, "-o", "segments=vault")
+        max((self.dir / "vault").glob("*.head")).write_bytes(b"decayed")
+        self.assertEqual(self.json("scrub", "store", status=1)["healed_files"], 1)
+        self.bwtfs("scrub", "store")
+        self.bwtfs("fsck", "store")
+        self.bwtfs("fsck", "vault")
+
+    def test_a_store_that_is_too_damaged_to_open_counts_as_damaged(self):
+        self.make_store({"noise": NOISE})
+        (self.dir / "store/bwtfs.store").write_bytes(b"decayed")
+        self.assertIn("bwtfs fsck", self.complaint("scrub", "store", status=4 + 8))
 
     def test_it_has_the_exit_codes_of_fsck_when_it_cannot_run(self):
         self.assertIn("No such file", self.complaint("scrub", "gone", status=8))

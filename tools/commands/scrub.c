@@ -10,6 +10,7 @@
 #include "tools/cli/target.h"
 #include "tools/cli/units.h"
 #include "tools/commands.h"
+#include "tools/commands/fsck.h"
 
 #include <errno.h>
 
@@ -59,7 +60,8 @@ static void print_text(const char *path, const struct store_scrub *found, int st
         output("Healed %s. Nothing in that was lost, but the disk may be failing.\n",
                files(found->healed).text);
     if (found->healable)
-        output("Found damage in %s that a scrub can heal once the store is writable.\n",
+        output("Found damage in %s that a scrub can heal once the store is writable and its disk "
+               "has room.\n",
                files(found->healable).text);
     if (found->unreachable)
         output("Could not reach %s.\n", files(found->unreachable).text);
@@ -74,6 +76,9 @@ static int open_target(struct target *target, const char *path)
 {
     struct store_options options;
 
+    if (target_find_mount(target, path))
+        return 0;
+    fsck_create_as_owner(path);
     open_default_options(&options);
     options.keep_settings = true;
 
@@ -97,7 +102,10 @@ static int run(const struct args *args)
 
     if (result < 0) {
         report_failure(path, result);
-        return result == -EINTR ? FSCK_CANCELLED : FSCK_CANNOT_RUN;
+        if (result != -EUCLEAN)
+            return result == -EINTR ? FSCK_CANCELLED : FSCK_CANNOT_RUN;
+        report("%s: a scrub cannot heal that; run 'bwtfs fsck'", path);
+        return FSCK_DAMAGED | FSCK_CANNOT_RUN;
     }
     progress_begin("scrubbing");
     result = target.store ? store_scrub(target.store, target_progress, NULL, &found)

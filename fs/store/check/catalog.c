@@ -57,11 +57,17 @@ static void take_published(struct check *check, struct published *state, uint64_
     if (local &&
         (state->manifest->id <= local->id || !manifest_descends_from(state->manifest, local->id)))
         return;
-    if (local && !is_own && !check->options->segments_dir)
-        check_keep(check, fail(ENOMEDIUM,
-                               "%s holds a newer state than this store has; with --segments, a "
-                               "repair takes that state and the directory over",
-                               parts->marker.segments_dir));
+    if (local && !is_own && !check->options->segments_dir) {
+        int result = fail(ENOMEDIUM,
+                          "%s holds a newer state than this store has; with --segments, a "
+                          "repair takes that state and the directory over",
+                          parts->marker.segments_dir);
+        if (check->options->repair)
+            check_keep(check, result);
+        else
+            check_found(check, CHECK_MARKER, "%s", fail_cause(result));
+        return;
+    }
     if (parts->dir >= 0)
         check_healable(check, CHECK_CATALOG,
                        "the index is %s, and the segments directory has it as it was published",
@@ -129,7 +135,7 @@ void check_load_manifest(struct check *check)
     struct parts *parts = &check->parts;
     uint64_t newest = parts->stamp.marks.catalog;
     load_local(check, &newest);
-    if (parts->remote && !check->error)
+    if (parts->remote && !check->is_ousted && !check->error)
         load_published(check, &newest);
     newest = max64(newest, newest_segment(check));
     const struct manifest *manifest = parts->index.manifest;
@@ -187,7 +193,7 @@ static void check_file(struct check *check, const struct catalog_file *file, str
     for (unsigned place = parts->dir < 0; place < SEALED_PLACES; place++)
         faults[place] = look_at(check, file, place, copy, &whole);
     for (unsigned place = 0; place < SEALED_PLACES; place++) {
-        /* A crash can come between the two copies, and the next writer makes up for that. */
+        /* A crash or a full disk can leave one copy, and the next writer makes up for that. */
         if (!faults[place] ||
             (!check->summary->closed && !faults[!place] && strcmp(faults[place], "missing") == 0))
             continue;

@@ -2,6 +2,8 @@
 #include "fs/store/check/check.h"
 
 #include "fs/store/check/nodes.h"
+#include "fs/store/disk/io.h"
+#include "fs/store/disk/layout.h"
 #include "fs/store/format1/format1.h"
 
 /* Pages are read in order, and patches near their bases. */
@@ -51,13 +53,39 @@ static void free_check(struct check *check)
     LIST_FREE(&check->strays);
 }
 
+static int note_entry(void *context, const char *name)
+{
+    (void)context;
+    return strcmp(name, "lost+found") != 0;
+}
+
+/* As when its disk is not mounted. Segments that came back after a repair would be leftovers. */
+static bool lacks_own_segments(const char *path)
+{
+    struct marker marker;
+    int dir = io_open_path(path);
+    int segments = dir < 0 ? dir : io_open_dir(dir, SEGMENTS_DIR);
+    bool lacks = dir >= 0 && marker_read(dir, MARKER_NAME, &marker) == 0 &&
+                 !marker.segments_dir[0] &&
+                 (segments < 0 ? segments == -ENOENT : io_list(segments, note_entry, NULL) == 0);
+    io_close(&segments);
+    io_close(&dir);
+    fail_clear();
+    return lacks;
+}
+
 int check_store(const char *path, const struct check_options *options,
                 struct check_summary *summary)
 {
     struct check check = {path, options, .summary = summary};
+    *summary = (struct check_summary){0};
+    if (options->repair && lacks_own_segments(path))
+        return fail(ENOMEDIUM,
+                    "the store's " SEGMENTS_DIR "/ is missing or empty, and a repair would give up "
+                    "all its data; bring it back, or if it is lost for good, copy " MARKER_NAME
+                    " to " SEGMENTS_DIR "/" MARKER_VAULT_NAME);
     if (format1_recognise(path, options->segments_dir))
         return format1_check(path, options, summary);
-    *summary = (struct check_summary){0};
     parts_init(&check.parts);
     for (size_t i = 0; i < COUNT_OF(passes) && check_goes_on(&check); i++)
         passes[i](&check);

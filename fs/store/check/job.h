@@ -91,6 +91,7 @@ struct check {
     struct parts parts;
     struct remote_listing listing; /* of the segments directory, if there is one */
     bool takes_over;               /* a repair claims that directory */
+    bool is_ousted;                /* another store has, and this one is checked as it stands */
 
     uint64_t findings;       /* also those that were not passed on */
     bool silent;             /* they have been, by an earlier pass */

@@ -9,6 +9,8 @@
 #include "fs/store/check/copy.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/disk/layout.h"
+#include "fs/store/segment/remote_dir.h"
+#include "fs/store/segment/remote_head.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -286,6 +288,27 @@ static void scrub_markers(struct scrub *scrub)
     *(is_mended ? &scrub->found->healed : &scrub->found->healable) += 1;
 }
 
+/* A head has no parity. Its catalog file is written anew, and is then published with a new one. */
+static void scrub_head(struct scrub *scrub)
+{
+    struct parts *parts = scrub->parts;
+    char name[REMOTE_NAME_MAX];
+    struct remote_ledger ledger = {0};
+    struct remote_head head = {0};
+    (void)remote_ledger_read(parts->dir, &parts->marker, &ledger);
+    LIST_FREE(&ledger.entries);
+    int result = ledger.head.id && ledger.head.kind == REMOTE_HEAD
+                     ? remote_head_read(remote_directory(parts->remote)->fd, ledger.head, &head)
+                     : 0;
+    remote_head_free(&head);
+    if (result != -EUCLEAN)
+        return;
+    logger_say(&parts->logger, LOG_WARNING, "%s is damaged", remote_name_text(ledger.head, name));
+    scrub->files = &parts->catalog;
+    scrub->id = ledger.head.id;
+    *(mend(scrub) ? &scrub->found->healable : &scrub->found->healed) += 1;
+}
+
 int scrub_run(struct parts *parts, struct work *work, struct scrub_mark *mark,
               store_progress_fn *progress, void *context)
 {
@@ -308,6 +331,8 @@ int scrub_run(struct parts *parts, struct work *work, struct scrub_mark *mark,
     }
     if (result == 0 && parts->dir >= 0)
         scrub_markers(&scrub);
+    if (result == 0 && parts->dir >= 0 && parts->remote)
+        scrub_head(&scrub);
     if (result == 0) {
         mark->position = 0;
         mark->ended_at = mark->found.unreachable ? mark->ended_at : (uint64_t)wall_time().tv_sec;

@@ -280,10 +280,13 @@ static void open_remote(struct check *check)
     check->summary->foreign_files = check->listing.strangers;
     if (parts->dir < 0 || check->takes_over || check->listing.claim <= parts->marker.claim)
         return;
-    result = fail(ENOMEDIUM, "a store that was rebuilt from %s has taken that directory over",
+    result = fail(ENOMEDIUM,
+                  "a store that was rebuilt from %s has taken that directory over, so this one may "
+                  "only be read",
                   parts->marker.segments_dir);
     check->takes_over = check->options->segments_dir != NULL;
-    if (check->takes_over)
+    check->is_ousted = !check->takes_over && !check->options->repair;
+    if (check->takes_over || check->is_ousted)
         check_found(check, CHECK_MARKER, "%s", fail_cause(result));
     else
         check_keep(check, result);
