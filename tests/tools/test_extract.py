@@ -2,10 +2,36 @@
 
 import os
 import re
+import shutil
 
 import harness
 from harness import sample_noise, sample_text, snapshot, write_tree
 from offline import CHUNK, MIB, NOBODY, Case, acl, shuffled
+
+# Preloaded, it now and then holds up a thread that decodes ahead, as a busy machine does.
+HOLD_UP = r"""
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+int pthread_mutex_unlock(pthread_mutex_t *mutex)
+{
+    static _Thread_local int (*unlock)(pthread_mutex_t *);
+    static _Thread_local unsigned seed;
+    char name[16] = "";
+    if (!unlock)
+        unlock = dlsym(RTLD_NEXT, "pthread_mutex_unlock");
+    int result = unlock(mutex);
+    prctl(PR_GET_NAME, name);
+    if (strstr(name, "prefetch") && rand_r(&seed) % 8 == 0)
+        usleep(10000);
+    return result;
+}
+"""
 
 
 def contents(root):
@@ -103,6 +129,29 @@ class Extract(Case):
         summary = self.lines("extract", "store", "out")[0]
         self.run_program("diff", "-r", "src", "out")
         self.assertEqual(int(re.search(r"decoding (\d+) chunks", summary)[1]), info["chunks"])
+
+    def test_each_chunk_is_decoded_once_though_the_threads_that_work_ahead_are_held_up(self):
+        self.require_program("cc")
+        self.run_program("cc", "-shared", "-fPIC", "-xc", "-o", "hold.so", "-", input=HOLD_UP.encode())
+        env = self.env | {
+            "LD_PRELOAD": str(self.dir / "hold.so"),
+            "ASAN_OPTIONS": self.env["ASAN_OPTIONS"] + ":verify_asan_link_order=0",
+        }
+        with self.mounted(store="probe") as mnt:
+            count = self.json("info", mnt)["mount"]["cache_size"] // MIB + 48
+        blocks = [b"".join(b"%04d%04d" % (i, j) * (CHUNK // 8) for j in range(MIB // CHUNK))
+                  for i in range(count)]
+        # With the cache full, a chunk that is read through must stay until its copy is read too.
+        small = {f"a/{i:03}": blocks[i] for i in range(count)}
+        small.update({f"z/{i:03}": blocks[i] for i in range(count - 48, count)})
+        for name, files in (("small", small), ("large", {"file": b"".join(blocks)})):
+            with self.subTest(name):
+                write_tree(self.dir / "src", files)
+                self.bwtfs("import", name, "src", "--level=fast")
+                shutil.rmtree(self.dir / "src")
+                summary = self.bwtfs("extract", name, "out", env=env).stdout.decode()
+                shutil.rmtree(self.dir / "out")
+                self.assertIn(f"decoding {self.json('info', name)['chunks']} chunks", summary)
 
     def test_a_full_disk_stops_it_and_leaves_only_whole_files(self):
         files = {f"{i}": sample_noise(6 * CHUNK, i) for i in range(6)}

@@ -87,7 +87,26 @@ static uint64_t times_read_through(const struct ahead *ahead, const struct chunk
     return tally->chunk == chunk->id ? tally->served / max64(chunk->live, 1) : 0;
 }
 
-/* The kernel keeps what it has read, so a chunk that is read through is the least missed. */
+static bool needs_chunk(const struct step *chain, size_t count, uint64_t chunk)
+{
+    for (size_t at = 0; at < count; at++)
+        if (chain[at].chunk.id == chunk)
+            return true;
+    return false;
+}
+
+/*
+ * The kernel keeps what it has read, so a chunk that is read through is the least missed. That
+ * counts only once the reader has left it, since a copy or a patch of its bytes may come next.
+ */
+void ahead_note_needed(struct ahead *ahead, const struct step *chain, size_t count)
+{
+    uint64_t left = ahead->finished;
+    if (left && !needs_chunk(chain, count, left) &&
+        atomic_compare_exchange_strong(&ahead->finished, &left, 0))
+        cache_demote(&ahead->chunks->cache, left);
+}
+
 void ahead_note_served(struct ahead *ahead, const struct chunk *chunk, uint64_t size)
 {
     struct ahead_tally *tally = &ahead->tallies[chunk->id % AHEAD_TALLIES];
@@ -98,7 +117,7 @@ void ahead_note_served(struct ahead *ahead, const struct chunk *chunk, uint64_t 
     bool finished = times_read_through(ahead, chunk) > before;
     pthread_mutex_unlock(&ahead->mutex);
     if (finished)
-        cache_demote(&ahead->chunks->cache, chunk->id);
+        ahead->finished = chunk->id;
 }
 
 /* Whether the walk that is now in `current` has been through `next` already. */

@@ -21,6 +21,7 @@ struct ahead_stream {
 struct ahead {
     struct chunks *chunks;
     uint32_t chunk_size;
+    _Atomic uint64_t finished; /* a chunk that is read through, and not yet left; or 0 */
 
     pthread_mutex_t mutex; /* over the rest */
     struct ahead_stream streams[AHEAD_STREAMS];
@@ -33,6 +34,9 @@ struct ahead {
 /* A read of [from, to) begins in `chunk`. */
 void ahead_note_read(struct ahead *ahead, const struct view *view, const struct inode *inode,
                      uint64_t from, uint64_t to, const struct chunk *chunk);
+
+/* A reader is about to read the chain. */
+void ahead_note_needed(struct ahead *ahead, const struct step *chain, size_t count);
 
 /* A reader has been given `size` bytes of `chunk`. */
 void ahead_note_served(struct ahead *ahead, const struct chunk *chunk, uint64_t size);

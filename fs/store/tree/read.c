@@ -79,13 +79,16 @@ static int gather(struct tree *tree, struct reading *reading, bool first)
     return scope_leave(tree, &scope, 0);
 }
 
-static int read_part(const struct tree *tree, struct reading *reading, const struct part *part)
+static int read_part(struct tree *tree, struct reading *reading, const struct part *part)
 {
     const struct extent *extent = &part->extent;
     uint32_t offset = 0;
-    if (!extent_is_logged(extent))
-        return chain_read(tree->chunks, reading->steps.items + part->first_step, part->step_count,
-                          0, extent->start, reading->out, extent->length);
+    if (!extent_is_logged(extent)) {
+        const struct step *chain = reading->steps.items + part->first_step;
+        ahead_note_needed(&tree->ahead, chain, part->step_count);
+        return chain_read(tree->chunks, chain, part->step_count, 0, extent->start, reading->out,
+                          extent->length);
+    }
     struct record_place place = log_place_of(extent->source & ~SOURCE_LOG, extent->start, &offset);
     if (RECORD_HEADER_SIZE + offset + extent->length > place.size)
         return fail(EIO, "an extent reaches past the end of its record in the log");
