@@ -35,6 +35,18 @@ def enter_namespace():
             mounts.libc.umount2(bytes(point), MNT_DETACH)
 
 
+def is_in_chroot():
+    """Entering a mount namespace, even one's own, moves a process to that namespace's root."""
+    if (child := os.fork()) == 0:
+        try:
+            before = os.stat("/")
+            mounts.call("setns", os.open("/proc/self/ns/mnt", os.O_RDONLY), CLONE_NEWNS)
+            os._exit(not os.path.samestat(before, os.stat("/")))
+        finally:
+            os._exit(0)
+    return os.waitpid(child, 0)[1] != 0
+
+
 class System(mounts.Case):
     def setUp(self):
         self.require_root()
@@ -67,6 +79,10 @@ class System(mounts.Case):
         ours = self.dir / Path(path).name
         ours.write_text(text)
         self.cover(path, "--bind", ours)
+
+    def require_mtab(self):
+        if not os.path.exists("/etc/mtab"):
+            self.skipTest("fusermount3 needs /etc/mtab to unmount for a user")
 
     def give_to_nobody(self):
         for path in (self.dir, self.mnt):
@@ -115,6 +131,7 @@ class Helper(System):
         self.assertEqual(self.bwtfs("cat", "store", "file").stdout, b"kept")
 
     def test_a_user_mounts_and_unmounts_an_fstab_line_that_allows_it(self):
+        self.require_mtab()
         self.set_file("/etc/fstab", f"{self.store} {self.mnt} fuse.bwtfs noauto,user 0 0\n")
         self.give_to_nobody()
         self.as_nobody("mount", self.mnt)
@@ -180,6 +197,8 @@ class Helper(System):
         self.bwtfs("unmount", "mnt")
 
     def test_mount_and_umount_work_in_another_namespace(self):
+        if is_in_chroot():
+            self.skipTest("mount -N would leave this chroot, and not find the test's files")
         with self.other_namespace() as pid:
             self.mount("-N", pid, self.store, self.mnt)
             self.assertFalse(self.is_mounted())
@@ -257,8 +276,7 @@ class UmountHelper(System):
 
 class Users(System):
     def setUp(self):
-        if not os.path.exists("/etc/mtab"):
-            self.skipTest("fusermount3 needs /etc/mtab to unmount for a user")
+        self.require_mtab()
         super().setUp()
         self.give_to_nobody()
 
