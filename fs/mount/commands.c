@@ -7,6 +7,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#define WATCH_NS (NANOSECONDS / 10)
+#define WATCHES_TO_STOP 5 /* for which a job that is told to stop is awaited */
+
 union message {
     struct protocol_outcome outcome;
     struct protocol_info info;
@@ -21,9 +24,10 @@ union message {
 
 /* An answer replaces the message. */
 struct call {
-    fuse_req_t request;
     struct session *session;
     fuse_ino_t ino;
+    int (*give)(struct call *call);
+    atomic_bool abandoned; /* its command has had a signal */
     union message message;
 };
 
@@ -67,12 +71,12 @@ static int answer_publish(struct call *call)
 
 static int answer_compact(struct call *call)
 {
-    return jobs_compact(call->request, &call->message.job);
+    return jobs_compact(call->session, &call->message.job, &call->abandoned);
 }
 
 static int answer_scrub(struct call *call)
 {
-    return jobs_scrub(call->request, &call->message.job);
+    return jobs_scrub(call->session, &call->message.job, &call->abandoned);
 }
 
 static int answer_progress(struct call *call)
@@ -131,33 +135,37 @@ enum audience {
     FILE_OWNER,
 };
 
+enum trait {
+    CHANGES = 1, /* so that a read-only mount refuses it */
+    WAITS = 2,   /* for the packer, or for storage that may hang */
+};
+
 static const struct answer {
     unsigned number;
     enum audience audience;
-    bool changes; /* so that a read-only mount refuses it */
+    unsigned traits;
     int (*give)(struct call *call);
 } answers[] = {
-    {PROTOCOL_INFO, ANYONE, false, answer_info},
-    {PROTOCOL_IDENTIFY, ANYONE, false, answer_identify},
-    {PROTOCOL_PACK, MOUNT_OWNER, false, answer_pack},
-    {PROTOCOL_PUBLISH, MOUNT_OWNER, false, answer_publish},
-    {PROTOCOL_COMPACT, MOUNT_OWNER, true, answer_compact},
-    {PROTOCOL_SCRUB, MOUNT_OWNER, false, answer_scrub},
-    {PROTOCOL_PROGRESS, MOUNT_OWNER, false, answer_progress},
-    {PROTOCOL_SNAPSHOT_CREATE, MOUNT_OWNER, true, answer_snapshot_create},
-    {PROTOCOL_SNAPSHOT_LIST, MOUNT_OWNER, false, answer_snapshot_list},
-    {PROTOCOL_SNAPSHOT_DELETE, MOUNT_OWNER, true, answer_snapshot_delete},
-    {PROTOCOL_DETAILS, ANYONE, false, answer_details},
-    {PROTOCOL_SET_SETTINGS, FILE_OWNER, true, answer_set_settings},
-    {0, ANYONE, false, NULL},
+    {PROTOCOL_INFO, ANYONE, 0, answer_info},
+    {PROTOCOL_IDENTIFY, ANYONE, 0, answer_identify},
+    {PROTOCOL_PACK, MOUNT_OWNER, WAITS, answer_pack},
+    {PROTOCOL_PUBLISH, MOUNT_OWNER, WAITS, answer_publish},
+    {PROTOCOL_COMPACT, MOUNT_OWNER, CHANGES | WAITS, answer_compact},
+    {PROTOCOL_SCRUB, MOUNT_OWNER, WAITS, answer_scrub},
+    {PROTOCOL_PROGRESS, MOUNT_OWNER, 0, answer_progress},
+    {PROTOCOL_SNAPSHOT_CREATE, MOUNT_OWNER, CHANGES, answer_snapshot_create},
+    {PROTOCOL_SNAPSHOT_LIST, MOUNT_OWNER, WAITS, answer_snapshot_list},
+    {PROTOCOL_SNAPSHOT_DELETE, MOUNT_OWNER, CHANGES, answer_snapshot_delete},
+    {PROTOCOL_DETAILS, ANYONE, 0, answer_details},
+    {PROTOCOL_SET_SETTINGS, FILE_OWNER, CHANGES, answer_set_settings},
+    {0, ANYONE, 0, NULL},
 };
 
-static int admit(const struct call *call, const struct answer *answer)
+static int admit(const struct call *call, const struct answer *answer, uid_t caller)
 {
-    uid_t caller = fuse_req_ctx(call->request)->uid;
     struct stat st;
 
-    if (answer->changes && call->session->flags_in_force & MOUNT_READ_ONLY)
+    if (answer->traits & CHANGES && call->session->flags_in_force & MOUNT_READ_ONLY)
         return fail(EROFS, "the store is mounted read-only");
     if (caller == 0 || answer->audience == ANYONE)
         return 0;
@@ -172,12 +180,52 @@ static int admit(const struct call *call, const struct answer *answer)
                                              : fail(EPERM, "only root and its owner may do that");
 }
 
+static void *give(void *argument)
+{
+    struct call *call = argument;
+
+    protocol_set_outcome(&call->message.outcome, call->give(call));
+    return NULL;
+}
+
+static bool join_soon(pthread_t thread)
+{
+    struct timespec deadline = wall_time();
+
+    deadline.tv_sec += (deadline.tv_nsec + WATCH_NS) / NANOSECONDS;
+    deadline.tv_nsec = (deadline.tv_nsec + WATCH_NS) % NANOSECONDS;
+    return pthread_timedjoin_np(thread, NULL, &deadline) == 0;
+}
+
+/*
+ * Not even SIGKILL ends a command before its request is answered. So the work has a thread of its
+ * own, and goes on after a signal without the command. Returns false if it has answered so.
+ */
+static bool give_watchfully(fuse_req_t request, struct call *call)
+{
+    pthread_t thread;
+    int result = start_thread(&thread, "command", give, call);
+
+    if (result < 0) {
+        protocol_set_outcome(&call->message.outcome, result);
+        return true;
+    }
+    for (unsigned watches = 0; watches < WATCHES_TO_STOP; watches += call->abandoned) {
+        if (join_soon(thread))
+            return true;
+        call->abandoned = fuse_req_interrupted(request);
+    }
+    reply_status(request, -EINTR);
+    pthread_join(thread, NULL);
+    return false;
+}
+
 static void on_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, void *address,
                      struct fuse_file_info *file, unsigned flags, const void *input, size_t size,
                      size_t room)
 {
     const struct answer *answer = answers;
-    struct call call = {.request = request, .session = session_of(request), .ino = ino};
+    struct call call = {.session = session_of(request), .ino = ino};
 
     (void)address, (void)file, (void)flags;
     while (answer->give && answer->number != number)
@@ -193,9 +241,15 @@ static void on_ioctl(fuse_req_t request, fuse_ino_t ino, unsigned number, void *
     memcpy(&call.message, input, size);
     fail_clear();
 
-    int result = admit(&call, answer);
+    int result = admit(&call, answer, fuse_req_ctx(request)->uid);
 
-    protocol_set_outcome(&call.message.outcome, result < 0 ? result : answer->give(&call));
+    call.give = answer->give;
+    if (result < 0)
+        protocol_set_outcome(&call.message.outcome, result);
+    else if (!(answer->traits & WAITS))
+        give(&call);
+    else if (!give_watchfully(request, &call))
+        return;
     fuse_reply_ioctl(request, 0, &call.message, size);
 }
 

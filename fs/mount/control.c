@@ -34,6 +34,17 @@ static int ask(const char *dir, unsigned long command, struct protocol_outcome *
     return protocol_take_outcome(outcome);
 }
 
+/* A signal that has not ended the command, such as that of Ctrl-Z, is no reason to stop waiting. */
+static int ask_until_answered(const char *dir, unsigned long command,
+                              struct protocol_outcome *outcome)
+{
+    int result;
+
+    while ((result = ask(dir, command, outcome)) == -EINTR)
+        fail_clear();
+    return result;
+}
+
 int control_info(const char *dir, struct store_info *info, pid_t *pid)
 {
     struct protocol_info figures = {0};
@@ -86,7 +97,7 @@ int control_pack(const char *dir)
 {
     struct protocol_outcome outcome = {0};
 
-    return ask(dir, PROTOCOL_PACK, &outcome);
+    return ask_until_answered(dir, PROTOCOL_PACK, &outcome);
 }
 
 int control_sync(const char *dir)
@@ -115,7 +126,7 @@ int control_publish(const char *dir)
     struct protocol_outcome outcome = {0};
 
     flush_mapped_pages(dir);
-    return ask(dir, PROTOCOL_PUBLISH, &outcome);
+    return ask_until_answered(dir, PROTOCOL_PUBLISH, &outcome);
 }
 
 /* ---- Snapshots ---- */
@@ -141,7 +152,7 @@ ssize_t control_snapshots(const char *dir, uint64_t first_id, bool measure,
 {
     size_t wanted = min64(room, PROTOCOL_BATCH);
     struct protocol_snapshots list = {.first_id = first_id, .measure = measure, .count = wanted};
-    int result = ask(dir, PROTOCOL_SNAPSHOT_LIST, &list.outcome);
+    int result = ask_until_answered(dir, PROTOCOL_SNAPSHOT_LIST, &list.outcome);
     size_t count = min64(list.count, wanted);
 
     if (result < 0)

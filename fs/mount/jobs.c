@@ -15,8 +15,9 @@
 #define IO_PRIORITY_IDLE (3 << 13)
 
 struct job {
-    fuse_req_t request;
+    const struct session *session;
     struct protocol_job *asked;
+    const atomic_bool *abandoned;
     uint64_t done, total; /* from here on: under `lock` */
     bool stop;
     struct job *next;
@@ -53,7 +54,7 @@ static bool note_progress(void *context, uint64_t done, uint64_t total)
     job->total = total;
     bool stop = job->stop;
     pthread_mutex_unlock(&lock);
-    return !stop && !session_of(job->request)->stopping && !fuse_req_interrupted(job->request);
+    return !stop && !job->session->stopping && !*job->abandoned;
 }
 
 void jobs_tell_progress(struct protocol_progress *asked)
@@ -69,9 +70,9 @@ void jobs_tell_progress(struct protocol_progress *asked)
     pthread_mutex_unlock(&lock);
 }
 
-int jobs_compact(fuse_req_t request, struct protocol_job *asked)
+int jobs_compact(struct session *session, struct protocol_job *asked, const atomic_bool *abandoned)
 {
-    struct job job = {.request = request, .asked = asked};
+    struct job job = {.session = session, .asked = asked, .abandoned = abandoned};
     char why[FAIL_TEXT_MAX];
     bwc_recipe recipe;
 
@@ -81,39 +82,23 @@ int jobs_compact(fuse_req_t request, struct protocol_job *asked)
     enlist(&job);
 
     int result =
-        store_compact(store_of(request), asked->recipe[0] ? &recipe : NULL, note_progress, &job);
+        store_compact(session->store, asked->recipe[0] ? &recipe : NULL, note_progress, &job);
 
     strike_off(&job);
     return result;
 }
 
 /* If its priorities cannot be lowered, the scrub is still worth running. */
-static void *scrub_gently(void *argument)
+int jobs_scrub(struct session *session, struct protocol_job *asked, const atomic_bool *abandoned)
 {
-    struct job *job = argument;
-    struct protocol_job *asked = job->asked;
+    struct job job = {.session = session, .asked = asked, .abandoned = abandoned};
 
     (void)!nice(SCRUB_NICENESS);
     (void)syscall(SYS_ioprio_set, IO_PRIORITY_OF_THREAD, 0, IO_PRIORITY_IDLE);
-    protocol_set_outcome(&asked->outcome,
-                         store_scrub(store_of(job->request), note_progress, job, &asked->found));
-    return NULL;
-}
-
-/* On a thread of its own, since only root could raise a thread's priority again. */
-int jobs_scrub(fuse_req_t request, struct protocol_job *asked)
-{
-    struct job job = {.request = request, .asked = asked};
-    pthread_t thread;
-
     enlist(&job);
 
-    int result = start_thread(&thread, "scrub", scrub_gently, &job);
+    int result = store_scrub(session->store, note_progress, &job, &asked->found);
 
-    if (result == 0) {
-        pthread_join(thread, NULL);
-        result = protocol_take_outcome(&asked->outcome);
-    }
     strike_off(&job);
     return result;
 }

@@ -5,10 +5,11 @@
 #include "fs/mount/protocol.h"
 #include "fs/mount/session.h"
 
-/* Each returns when the job is done, or has been stopped by the command, its death or an unmount.
- */
-int jobs_compact(fuse_req_t request, struct protocol_job *asked);
-int jobs_scrub(fuse_req_t request, struct protocol_job *asked);
+/* Each returns when the job is done, or is stopped by the command, `*abandoned` or an unmount. */
+int jobs_compact(struct session *session, struct protocol_job *asked, const atomic_bool *abandoned);
+
+/* Lowers the calling thread's priority for good, since only root could raise it again. */
+int jobs_scrub(struct session *session, struct protocol_job *asked, const atomic_bool *abandoned);
 
 void jobs_tell_progress(struct protocol_progress *asked);
 

@@ -45,6 +45,37 @@ class SlowStorage(mounts.Case):
         self.assertNotIn(b"ERROR", (self.dir / "rclone.log").read_bytes())
         self.assertEqual(self.bwtfs("cat", "store", "file").stdout, content)
 
+    def test_a_signal_ends_a_command_that_waits_for_storage_that_hangs(self):
+        rclone = self.start_rclone()
+        daemon = self.start_daemon("-o", "segments=far/segments")
+
+        def start_waiting(command):
+            def count_waiting():
+                script = f"cat /proc/{daemon.pid}/task/*/comm"
+                return self.shell(script, status=None).split().count("command")
+
+            before = count_waiting()
+            process = self.start(command, "mnt")
+            self.wait_until(lambda: count_waiting() > before, "the daemon has the request")
+            return process
+
+        rclone.send_signal(signal.SIGSTOP)
+        try:
+            (self.mnt / "file").write_bytes(b"kept")
+            for command, number in (("sync", signal.SIGTERM), ("compact", signal.SIGKILL)):
+                process = start_waiting(command)
+                process.send_signal(number)
+                self.assertEqual(process.wait(harness.TIMEOUT), -number)
+            patient = start_waiting("sync")
+            patient.send_signal(signal.SIGSTOP)
+            os.waitpid(patient.pid, os.WUNTRACED)
+            patient.send_signal(signal.SIGCONT)
+        finally:
+            rclone.send_signal(signal.SIGCONT)
+        self.assertEqual(patient.wait(harness.TIMEOUT), 0)
+        self.assertEqual(self.bwtfs("cat", "back/segments", "file").stdout, b"kept")
+        self.bwtfs("unmount", "mnt")
+
     def test_hundreds_of_readers_that_wait_hold_up_nobody_else(self):
         rclone = self.start_rclone()
         files = {str(n): harness.sample_noise(8 * KIB, seed=n) for n in range(READERS)}
