@@ -58,8 +58,8 @@ static bool drop_unused(const struct copy_list *copies, struct choice *choice)
 }
 
 /*
- * The patch must look like half the piece's cost, since the codec does better on whole text than
- * the estimate says, and worse on scraps. On instructions it does worse still.
+ * The patch must look like two thirds of the piece's cost, since the codec does better on whole
+ * text than the estimate says, and worse on scraps. On instructions it does worse still.
  */
 static bool beats_codec(const struct byte_list *patch, uint32_t head_size,
                         const struct base_request *request)
@@ -67,7 +67,7 @@ static bool beats_codec(const struct byte_list *patch, uint32_t head_size,
     uint32_t head = estimate_compressed(patch->items, head_size, UINT32_MAX);
     uint32_t literals = estimate_compressed(patch->items + head_size,
                                             (uint32_t)patch->count - head_size, UINT32_MAX);
-    uint32_t needed = 3 * head + 2 * literals + ROW_COST;
+    uint32_t needed = 3 * head + literals + literals / 2 + ROW_COST;
 
     return patch->count < request->size &&
            estimate_compressed(request->bytes, request->size, needed) > needed;

@@ -37,7 +37,7 @@ static uint32_t features_for(uint32_t size)
 uint32_t literal_features(uint32_t length)
 {
     if (length < 16 * KIB)
-        return 1;
+        return length < KIB ? 0 : 1;
     return length < PIECE_MIN ? 2 : 6;
 }
 
