@@ -17,13 +17,6 @@ STORE_LAYERS = "base disk log segment index piece tree pack control format1 chec
 # Lowest first. A file belongs to the longest of these that its path starts with.
 LAYERS = ["codec", *(f"{STORE}/{name}" for name in STORE_LAYERS), STORE, "fs/mount", "tools"]
 
-# Includes that close a cycle and have yet to be untangled. Take from this list; never add to it.
-TANGLED = {
-    ("codec/coders/run_list.c", "codec/coders/loops.h"),
-    ("codec/coders/tables.c", "codec/coders/loops.h"),
-    ("codec/filters/numeric.c", "codec/classic/mtf.h"),
-}
-
 INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"([^"]+)"', re.MULTILINE)
 WHOLE_STORE = re.compile(r"\bstruct\s+store\b")
 COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
@@ -84,7 +77,7 @@ def findings(top: Path) -> Iterator[str]:
                 yield f"{path}: includes {name}, which is not a path into a layer"
             elif LAYERS.index(other) > LAYERS.index(layer):
                 yield f"{path}: includes {name}, which is in a higher layer"
-            elif other == layer and (str(path), name) not in TANGLED:
+            elif other == layer:
                 user, used = siblings(path, target)
                 if user != used:
                     graph[user].setdefault(used, f"{path} includes {name}")

@@ -2,7 +2,7 @@
  * `mtf`: each byte becomes its place in a list, and then moves to the front. `mtf-ahead:K` moves it
  * only K places, and `mtf-wait:C` only every Cth time, so that a stray byte upsets the list less.
  */
-#include "codec/classic/mtf.h"
+#include "codec/mtf.h"
 
 #include "codec/filters/same_size.h"
 

@@ -12,7 +12,7 @@
 #define CODEC_CODERS_LOOPS_H
 
 #include "codec/coders/runs_model.h"
-#include "codec/coders/tables.h"
+#include "codec/coders/tables_model.h"
 
 #define STARTS_SLACK ((size_t)16) /* how many entries find_starts() may write past one a byte */
 #define FILL_SIZE ((size_t)32)    /* what queue_fill() writes */

@@ -4,6 +4,7 @@
  */
 #include "codec/bytes.h"
 #include "codec/coders/loops.h"
+#include "codec/coders/run_list.h"
 #include "codec/filters/varint.h"
 #include "codec/stage.h"
 

@@ -5,7 +5,7 @@
 #ifndef CODEC_CODERS_RUNS_MODEL_H
 #define CODEC_CODERS_RUNS_MODEL_H
 
-#include "codec/coders/run_list.h"
+#include "codec/coders/run_types.h"
 
 #define ODDS_BITS 15
 #define ODDS_TOTAL (1U << ODDS_BITS)

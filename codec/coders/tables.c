@@ -5,6 +5,7 @@
  * ANS decodes in the opposite order to its encoder, so all bits here are written backwards.
  */
 #include "codec/coders/loops.h"
+#include "codec/coders/run_list.h"
 #include "codec/filters/bits.h"
 #include "codec/filters/entropy.h"
 #include "codec/stage.h"

@@ -5,9 +5,9 @@
  */
 #include "codec/filters/numeric.h"
 
-#include "codec/classic/mtf.h"
 #include "codec/filters/entropy.h"
 #include "codec/filters/values.h"
+#include "codec/mtf.h"
 
 #include <divsufsort.h>
 #include <stdlib.h>

@@ -6,6 +6,7 @@
  * Each is the share of every class in its context, with each chunk of input weighted by the square
  * root of its runs, so that no large file drowns the small ones, which need the head start most.
  */
+#include "codec/coders/run_list.h"
 #include "codec/coders/runs_model.h"
 #include "codec/stage.h"
 

@@ -4,7 +4,7 @@
  */
 #include "codec/bytes.h"
 #include "codec/classic/bwt.h"
-#include "codec/classic/mtf.h"
+#include "codec/mtf.h"
 #include "tools/cli/exit.h"
 #include "tools/cli/memory.h"
 #include "tools/cli/output.h"

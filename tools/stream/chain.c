@@ -6,8 +6,8 @@
 #include "tools/stream/chain.h"
 
 #include "codec/bytes.h"
-#include "codec/classic/mtf.h"
 #include "codec/filters/delta.h"
+#include "codec/mtf.h"
 #include "tools/cli/output.h"
 #include "tools/cli/report.h"
 #include "tools/stream/buffer.h"

@@ -1,9 +1,9 @@
 /* What the `tables` coder shares with its inner loops. */
-#ifndef CODEC_CODERS_TABLES_H
-#define CODEC_CODERS_TABLES_H
+#ifndef CODEC_CODERS_TABLES_MODEL_H
+#define CODEC_CODERS_TABLES_MODEL_H
 
 #include "codec/bytes.h"
-#include "codec/coders/run_list.h"
+#include "codec/coders/run_types.h"
 
 #define STATE_BITS 9
 #define STATES (1U << STATE_BITS)

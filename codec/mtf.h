@@ -1,6 +1,6 @@
 /* The move-to-front family, as a state that can be carried from one buffer to the next. */
-#ifndef CODEC_CLASSIC_MTF_H
-#define CODEC_CLASSIC_MTF_H
+#ifndef CODEC_MTF_H
+#define CODEC_MTF_H
 
 #include "codec/stage.h"
 
