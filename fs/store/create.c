@@ -159,14 +159,6 @@ static int sync_name(int dir)
     return result < 0 ? fail_errno(-result, "cannot sync the directory above the store") : 0;
 }
 
-static bool is_same_directory(int dir, const char *path)
-{
-    struct stat first;
-    struct stat second;
-    return fstat(dir, &first) == 0 && stat(path, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
-}
-
 int create_begin(struct parts *parts, const struct store_options *options)
 {
     struct marker *marker = &parts->marker;
@@ -177,7 +169,8 @@ int create_begin(struct parts *parts, const struct store_options *options)
     marker->claim = 0;
     marker->segments_dir[0] = '\0';
     int result = options->segments_dir ? create_name_segments(options->segments_dir, marker) : 0;
-    if (result == 0 && options->segments_dir && is_same_directory(parts->dir, marker->segments_dir))
+    if (result == 0 && options->segments_dir &&
+        io_is_same_directory(parts->dir, marker->segments_dir))
         result = fail(EINVAL, "the segments directory may not be the store itself");
     if (result < 0)
         return result;

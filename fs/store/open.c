@@ -18,7 +18,6 @@
 #define SEGMENTS_PER_DISK 32
 #define BACKLOG_MIN (64 * KIB)
 #define BACKLOG_MAX (64 * KIB * MIB)
-#define GRACE_SECONDS 3600
 #define GUEST_TRIES 3
 
 /* More than the changes that can be unsynced can have made; and far more, after a rebuild. */
@@ -38,7 +37,7 @@ void store_default_options(struct store_options *options)
         .cache_size = 128 * MIB,
         .backlog_size = 256 * MIB,
         .threads = (unsigned)clamp64((uint64_t)count, 1, STORE_THREADS_MAX),
-        .grace = GRACE_SECONDS,
+        .grace = SEGMENTS_GRACE_SECONDS,
     };
 }
 

@@ -7,7 +7,6 @@
 #include "fs/store/control/publisher.h"
 #include "fs/store/disk/io.h"
 
-#define GRACE_SECONDS 3600
 #define FILE_ID_LIMIT ((uint64_t)1 << 59)
 #define ID_LIMIT ((uint64_t)1 << 61)
 
@@ -83,8 +82,9 @@ static void write_catalog(struct check *check, int evidence)
 
 static int publish(struct parts *parts)
 {
-    const struct publisher_settings settings = {
-        .grace = GRACE_SECONDS, .manual = true, .has_log = parts->index.generation_count > 0};
+    const struct publisher_settings settings = {.grace = SEGMENTS_GRACE_SECONDS,
+                                                .manual = true,
+                                                .has_log = parts->index.generation_count > 0};
     struct publisher *publisher = NULL;
     int result = publisher_start(parts, &settings, &publisher);
     if (result == 0)

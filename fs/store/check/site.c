@@ -10,12 +10,6 @@
 
 #include <fcntl.h>
 
-static bool has(int dir, const char *name)
-{
-    struct stat st;
-    return dir >= 0 && fstatat(dir, name, &st, AT_SYMLINK_NOFOLLOW) == 0;
-}
-
 /* 0, -ENOENT or -EUCLEAN; anything else stops the run. */
 static int read_marker(struct check *check, int dir, const char *name, struct marker *marker)
 {
@@ -77,10 +71,10 @@ static bool read_own_markers(struct check *check)
     if (own < 0) {
         *marker = (struct marker){0};
         /* A creation that was cut short has a catalog too, and the next writer does it again. */
-        if ((has(parts->dir, MARKER_NEW_NAME) && !has(parts->dir, STAMP_NAME)) ||
+        if ((io_has(parts->dir, MARKER_NEW_NAME) && !io_has(parts->dir, STAMP_NAME)) ||
             !catalog_is_of(check, marker, true))
             return false;
-        if (has(parts->dir, REMOTE_LEDGER_NAME) && !check->options->segments_dir)
+        if (io_has(parts->dir, REMOTE_LEDGER_NAME) && !check->options->segments_dir)
             check_keep(check, fail(EUCLEAN, "the marker " MARKER_NAME " and its copy are both "
                                             "lost; name the segments directory with --segments"));
         check_healable(check, CHECK_MARKER, "the marker " MARKER_NAME " is %s, and its copy is %s",
@@ -101,25 +95,12 @@ static bool read_own_markers(struct check *check)
     return true;
 }
 
-static bool is_same_directory(int dir, const char *path)
-{
-    struct stat first;
-    struct stat second;
-    return dir >= 0 && fstat(dir, &first) == 0 && stat(path, &second) == 0 &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
-}
-
 static void name_segments(struct check *check, const char *path)
 {
     struct parts *parts = &check->parts;
-    if (!realpath(path, parts->marker.segments_dir))
-        check_keep(check, fail(ENOMEDIUM, "cannot open the segments directory %s: %s", path,
-                               strerrordesc_np(errno)));
-    else if (strchr(parts->marker.segments_dir, '\n'))
-        check_keep(check,
-                   fail(EINVAL, "the path of the segments directory may not hold a newline"));
-    else if (is_same_directory(parts->dir, path) ||
-             is_same_directory(parts->segment_files.dir, path))
+    if (check_keep(check, marker_name_segments(&parts->marker, path)) &&
+        (io_is_same_directory(parts->dir, path) ||
+         io_is_same_directory(parts->segment_files.dir, path)))
         check_keep(check, fail(EINVAL, "the segments directory may not be part of the store"));
 }
 
@@ -213,7 +194,7 @@ static void start_from_segments(struct check *check)
 
 static int refuse_unmarked(int dir)
 {
-    if (has(dir, MARKER_NAME) || has(dir, STAMP_NAME))
+    if (io_has(dir, MARKER_NAME) || io_has(dir, STAMP_NAME))
         return fail(EUCLEAN, "the marker " MARKER_NAME " and its copy are both lost; restore "
                              "either from a backup");
     return fail(EMEDIUMTYPE, "the directory is not a bwtfs store");
@@ -241,8 +222,8 @@ static bool open_segments_alone(struct check *check)
 {
     struct parts *parts = &check->parts;
     struct marker marker;
-    if (parts->dir < 0 || has(parts->dir, MARKER_NAME) ||
-        (!has(parts->dir, MARKER_VAULT_NAME) && remote_identify(parts->dir, &marker) < 0))
+    if (parts->dir < 0 || io_has(parts->dir, MARKER_NAME) ||
+        (!io_has(parts->dir, MARKER_VAULT_NAME) && remote_identify(parts->dir, &marker) < 0))
         return false;
     if (check->options->repair || check->options->segments_dir)
         check_keep(check, fail(EMEDIUMTYPE,

@@ -121,6 +121,22 @@ int io_remove_dir(int dir, const char *name)
     return checked(calls->unlinkat(dir, name, AT_REMOVEDIR));
 }
 
+bool io_has(int dir, const char *name)
+{
+    struct stat st;
+
+    return dir >= 0 && fstatat(dir, name, &st, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+bool io_is_same_directory(int dir, const char *path)
+{
+    struct stat first;
+    struct stat second;
+
+    return dir >= 0 && fstat(dir, &first) == 0 && stat(path, &second) == 0 &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
 ssize_t io_read(int fd, void *buffer, size_t size, uint64_t offset)
 {
     size_t done = 0;

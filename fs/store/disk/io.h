@@ -49,6 +49,11 @@ int io_rename(int dir, const char *from, const char *to);
 int io_unlink(int dir, const char *name);
 int io_remove_dir(int dir, const char *name);
 
+/* Whether `dir`, which may be negative, has an entry of this name. */
+bool io_has(int dir, const char *name);
+/* Whether `path` leads to the directory `dir`, which may be negative. */
+bool io_is_same_directory(int dir, const char *path);
+
 /* Short only at the end of the file. */
 ssize_t io_read(int fd, void *buffer, size_t size, uint64_t offset);
 /* -ENODATA if the file ends too soon. */

@@ -10,6 +10,9 @@
 #define MARKER_NEW_NAME "bwtfs.store.new"  /* alone, it means that creation was cut short */
 #define MARKER_VAULT_NAME "bwtfs.segments" /* in the store's own segments/, its marker's copy */
 
+/* How long a spent file stays in a segments directory, unless the writer is told otherwise. */
+#define SEGMENTS_GRACE_SECONDS 3600
+
 struct marker {
     uint32_t format;
     uint8_t uuid[STORE_UUID_SIZE];

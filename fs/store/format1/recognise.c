@@ -17,13 +17,6 @@ static uint32_t format_of(int dir, const char *name, struct marker *marker)
     return result == 0 ? marker->format : result == -EPROTONOSUPPORT ? UINT32_MAX : 0;
 }
 
-static bool has(int dir, const char *name)
-{
-    struct stat st;
-
-    return dir >= 0 && fstatat(dir, name, &st, AT_SYMLINK_NOFOLLOW) == 0;
-}
-
 static uint32_t format_of_store(int dir)
 {
     struct marker own = {0};
@@ -36,7 +29,7 @@ static uint32_t format_of_store(int dir)
     /* One of them is another store's, so the index decides. */
     if (own_format && copy_format && own_format != copy_format && own_format != UINT32_MAX &&
         memcmp(own.uuid, copy.uuid, sizeof own.uuid) != 0)
-        return has(dir, V1_INDEX_NAME) ? V1_FORMAT : STORE_FORMAT;
+        return io_has(dir, V1_INDEX_NAME) ? V1_FORMAT : STORE_FORMAT;
     /* Otherwise, once either has been upgraded, the store has. */
     return own_format > copy_format ? own_format : copy_format;
 }
@@ -50,15 +43,15 @@ bool format1_recognise(const char *path, const char *segments_dir)
     if (!format)
         format = format_of(dir, MARKER_VAULT_NAME, &marker);
     /* A store that is upgraded has its own index directory before its segments directory knows. */
-    if (!format && segments_dir && !has(dir, INDEX_DIR)) {
+    if (!format && segments_dir && !io_has(dir, INDEX_DIR)) {
         int segments = io_open_path(segments_dir);
         format = format_of(segments, MARKER_VAULT_NAME, &marker);
         io_close(&segments);
     }
-    if (!format && has(dir, V1_INDEX_NAME) && has(dir, V1_STAGING_DIR))
+    if (!format && io_has(dir, V1_INDEX_NAME) && io_has(dir, V1_STAGING_DIR))
         format = V1_FORMAT;
     /* A marker from before the upgrade must not have a format 2 store taken for a ruined one. */
-    if (has(dir, STAMP_NAME) && !has(dir, V1_INDEX_NAME))
+    if (io_has(dir, STAMP_NAME) && !io_has(dir, V1_INDEX_NAME))
         format = STORE_FORMAT;
     io_close(&dir);
     fail_clear();
