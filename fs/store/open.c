@@ -101,7 +101,7 @@ static int check_may_upgrade(const struct parts *parts)
     struct marker found;
     if (remote_identify(remote_directory(parts->remote)->fd, &found) < 0 ||
         found.format != STORE_FORMAT)
-        return 0;
+        return marker_check_segments_apart(&parts->marker); /* which release 1 did not ask */
     return fail(ENOMEDIUM,
                 "another copy of this store has upgraded %s, so this one may only be read; "
                 "`bwtfs fsck --repair --segments %s NEW-STORE` gets the newer state",
@@ -119,6 +119,8 @@ static int open_remote(struct parts *parts, const struct store_options *options,
                      : 0;
     memcpy(recorded, marker->segments_dir, sizeof recorded);
     int result = given ? create_name_segments(given, marker) : 0;
+    if (result == 0 && !options->read_only)
+        result = marker_check_segments_outside(marker, parts->dir);
     if (result == 0)
         result = remote_open(marker, &parts->logger, &parts->remote);
     if (result == 0 && !options->read_only && marker->format == 1)

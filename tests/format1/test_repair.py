@@ -244,6 +244,15 @@ class Markers(Repair):
         self.assertIn(b"taken them over", self.bwtfs("compact", self.rebuilt, status=1).stderr)
         self.assertEqual(self.changed_paths(self.rebuilt), set())
 
+    def test_the_segments_inside_a_store_serve_no_other_but_a_copy_of_them_does(self):
+        for store, owner in (("new", self.killed), (self.rebuilt, self.rebuilt)):
+            command = ["fsck", "--repair", "--segments", owner / "segments", store]
+            self.assert_refused("elsewhere", *command, status=FAILED)
+        self.assertFalse((self.dir / "new").exists())
+        shutil.copytree(self.killed / "segments", self.dir / "copy")
+        self.fsck("new", "--repair", "--segments", "copy", status=1)
+        self.assert_clean("new")
+
     def test_files_of_format_2_are_neither_evidence_nor_leftovers(self):
         strangers = [self.killed / f"segments/1000001abcdef.{kind}" for kind in ("seg", "cat")]
         for path in strangers:

@@ -10,7 +10,7 @@ import harness
 import manifest
 import old_stores
 from format1_reader import Store, read_marker
-from old_stores import DISOWN_CATALOG, MANIFESTS, contents, craft, flip
+from old_stores import DISOWN_CATALOG, MANIFESTS, contents, craft, flip, write_marker
 
 STAGE = "staging/000000000045.stage"
 
@@ -20,6 +20,12 @@ class Case(old_stores.Case):
         """Runs a writer that has nothing to write. Returns what it says."""
         nothing = harness.write_tree(self.dir / "nothing", {})
         return self.bwtfs("import", path, nothing, **options).stderr.decode()
+
+    def point_at(self, segments, store=None):
+        store = store or self.rebuilt
+        lines = read_marker(store / "bwtfs.store")
+        for name in ("bwtfs.store", "segments/bwtfs.segments"):
+            write_marker(store / name, **{**lines, "segments": segments})
 
     def format_of(self, path):
         return json.loads(self.bwtfs("info", "--json", path).stdout)["format"]
@@ -137,6 +143,31 @@ class Upgrading(Case):
             path.write_bytes(data)
         (self.killed / "lock").unlink()
         self.assert_refused("files of format 1 and of format 2", "compact", self.killed)
+
+    def test_a_store_whose_segments_directory_is_its_own_waits_until_that_has_moved(self):
+        expected = self.bwtfs("cat", self.rebuilt, "before", "after").stdout
+        own = self.rebuilt / "segments"
+        for path in self.far.glob("0*"):
+            path.rename(own / path.name)
+        shutil.rmtree(self.far)
+        self.far.symlink_to(own)
+        for name in (self.far, own):
+            self.point_at(name)
+            self.assert_refused("part of the store", "compact", self.rebuilt)
+            self.assertEqual(self.bwtfs("cat", self.rebuilt, "before", "after").stdout, expected)
+        shutil.copytree(own, self.dir / "moved")
+        harness.write_tree(self.dir / "src", {"more": b"more"})
+        self.bwtfs("import", self.rebuilt, "src", "-o", "segments=moved")
+        self.assert_clean(self.rebuilt)
+        self.assertEqual(self.bwtfs("cat", "moved", "before", "after").stdout, expected)
+
+    def test_neither_is_upgraded_of_two_stores_that_share_the_segments_of_one(self):
+        shutil.copytree(self.killed / "segments", self.dir / "copy")
+        self.fsck("new", "--repair", "--segments", "copy", status=1)
+        shutil.copytree(self.dir / "copy", self.killed / "segments", dirs_exist_ok=True)
+        self.point_at(self.killed / "segments", self.dir / "new")
+        self.assert_refused("part of a store", "compact", "new")
+        self.assert_refused("taken them over", "compact", self.killed)
 
     def test_without_room_it_changes_nothing_and_names_the_bytes_that_are_enough(self):
         self.require_root()

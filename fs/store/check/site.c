@@ -98,10 +98,8 @@ static bool read_own_markers(struct check *check)
 static void name_segments(struct check *check, const char *path)
 {
     struct parts *parts = &check->parts;
-    if (check_keep(check, marker_name_segments(&parts->marker, path)) &&
-        (io_is_same_directory(parts->dir, path) ||
-         io_is_same_directory(parts->segment_files.dir, path)))
-        check_keep(check, fail(EINVAL, "the segments directory may not be part of the store"));
+    if (check_keep(check, marker_name_segments(&parts->marker, path)) && check->options->repair)
+        check_keep(check, marker_check_new_segments(&parts->marker, parts->dir));
 }
 
 int check_connect(struct check *check, bool writable)
@@ -287,7 +285,8 @@ void check_open_site(struct check *check)
             find_marker(check);
     }
     parts->marker.format = STORE_FORMAT;
-    if (!check->error && parts->marker.segments_dir[0])
+    if (!check->error && parts->marker.segments_dir[0] &&
+        check_keep(check, marker_check_segments_outside(&parts->marker, parts->dir)))
         open_remote(check);
     if (!check->error)
         check_keep(check, check_connect(check, false));

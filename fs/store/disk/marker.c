@@ -177,6 +177,28 @@ int marker_check_segments_apart(const struct marker *marker)
                 path);
 }
 
+int marker_check_segments_outside(const struct marker *marker, int dir)
+{
+    const char *path = marker->segments_dir;
+    int own = dir < 0 ? dir : io_open_dir(dir, SEGMENTS_DIR);
+    bool inside = io_is_same_directory(dir, path) || io_is_same_directory(own, path);
+
+    io_close(&own);
+    if (!inside)
+        return 0;
+    return fail(EINVAL,
+                "the segments directory may not be part of the store; copy %s elsewhere, and "
+                "name the copy",
+                path);
+}
+
+int marker_check_new_segments(const struct marker *marker, int dir)
+{
+    int result = marker_check_segments_outside(marker, dir);
+
+    return result < 0 ? result : marker_check_segments_apart(marker);
+}
+
 uint64_t marker_seed(const struct marker *marker)
 {
     return XXH3_64bits(marker->uuid, sizeof marker->uuid);

@@ -36,6 +36,12 @@ int marker_name_segments(struct marker *marker, const char *path);
 /* Refuses a store's own segments/, where that store deletes files and heeds no claim. */
 int marker_check_segments_apart(const struct marker *marker);
 
+/* Refuses a segments directory that is the store `dir` or its segments/, by whatever path. */
+int marker_check_segments_outside(const struct marker *marker, int dir);
+
+/* Both checks, for a directory that is about to be written for the first time. */
+int marker_check_new_segments(const struct marker *marker, int dir);
+
 /* Seeds every checksum in the store, so that nothing of another store passes for its own. */
 uint64_t marker_seed(const struct marker *marker);
 

@@ -87,8 +87,9 @@ static int check_is_latest(struct v1_reader *reader, int dir, const struct marke
                             marker->segments_dir, strerrordesc_np(-remote))
                      : open_part(dir, SEGMENTS_DIR, &local);
 
-    if (result == 0 && to_write && remote >= 0)
-        result = v1_check_claim(remote, marker);
+    /* Release 1 could rebuild a store from the segments/ of another, and left its claim there. */
+    if (result == 0 && to_write)
+        result = v1_check_claim(remote < 0 ? local : remote, marker);
     if (result == 0)
         result = check_commit(reader, v1_witness_read(dir, reader->seed));
     if (result == 0)

@@ -257,6 +257,8 @@ static void find_marker(struct check *check)
         v1_check_keep(check, fail(EINVAL, "this store keeps its segments inside it"));
     else if (given)
         v1_check_keep(check, marker_name_segments(&check->marker, given));
+    if (!check->error && given && check->options->repair)
+        v1_check_keep(check, marker_check_new_segments(&check->marker, check->dir));
     if (!check->error && check->marker.segments_dir[0])
         open_vault(check, has_marker);
     check->marker.format = V1_FORMAT;
