@@ -8,6 +8,7 @@
 #include "fs/store/control/publisher.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/disk/layout.h"
+#include "fs/store/format1/format1.h"
 #include "fs/store/index/draft.h"
 #include "fs/store/segment/remote_head.h"
 #include "fs/store/tree/inode.h"
@@ -91,11 +92,15 @@ bool create_finds_segments(int dir)
 /* The marker's copy is written only after the marker, so it too shows that a store was finished. */
 int create_check_empty(int dir, const struct store_options *options)
 {
+    struct marker marker;
     unsigned found = survey(dir, ".");
     unsigned inside = survey(dir, SEGMENTS_DIR) | survey(dir, LOG_DIR) | survey(dir, "staging");
     if (found != 0 && (!(found & UNFINISHED) || inside & (DATA | SEGMENTS_MARKER))) {
         if ((inside & SEGMENTS_MARKER) || ((found & PARTS) && (found & (INDEX | UNFINISHED))))
             return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
+        if (!(found & HEAD) && marker_read(dir, MARKER_VAULT_NAME, &marker) == 0 &&
+            marker.format == 1)
+            return format1_refuse_segments_alone();
         if (found & (SEGMENTS_MARKER | HEAD))
             return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store; "
                                      "by itself it can only be read, as by 'bwtfs mount -o ro'");

@@ -3,6 +3,7 @@
 #include "fs/store/create.h"
 #include "fs/store/disk/io.h"
 #include "fs/store/format1/convert.h"
+#include "fs/store/format1/format1.h"
 #include "fs/store/segment/remote_dir.h"
 #include "fs/store/tree/operations.h"
 #include "fs/store/tree/snapshot.h"
@@ -108,7 +109,9 @@ static int check_may_upgrade(const struct parts *parts)
                 path, path);
 }
 
-static int open_remote(struct parts *parts, const struct store_options *options, bool is_new)
+/* Writes nothing. `moved`: the marker in memory now names another directory than that on disk. */
+static int open_remote(struct parts *parts, const struct store_options *options, bool is_new,
+                       bool *moved)
 {
     struct marker *marker = &parts->marker;
     char recorded[sizeof marker->segments_dir];
@@ -125,9 +128,17 @@ static int open_remote(struct parts *parts, const struct store_options *options,
         result = remote_open(marker, &parts->logger, &parts->remote);
     if (result == 0 && !options->read_only && marker->format == 1)
         result = check_may_upgrade(parts);
-    if (result < 0 || options->read_only || strcmp(recorded, marker->segments_dir) == 0)
+    *moved = strcmp(recorded, marker->segments_dir) != 0;
+    return result;
+}
+
+/* The first writes to a store that exists, so that one that is refused before is as it was. */
+static int begin_writing(struct parts *parts, bool moved)
+{
+    int result = lock_extend(parts->lock);
+    if (result < 0 || !moved)
         return result;
-    result = marker_write(parts->dir, MARKER_NEW_NAME, marker);
+    result = marker_write(parts->dir, MARKER_NEW_NAME, &parts->marker);
     return result < 0 ? result : marker_publish(parts->dir);
 }
 
@@ -151,7 +162,10 @@ static int open_segments_alone(struct opening *opening)
                                             store,
                                             store_note_followed};
     store->was_clean = true;
-    return result < 0 ? result : follower_start(&follower, &store->follower);
+    if (result == 0)
+        result = follower_start(&follower, &store->follower);
+    return result == -EMEDIUMTYPE && parts->marker.format == 1 ? format1_refuse_segments_alone()
+                                                               : result;
 }
 
 static int connect_to_write(void *parts)
@@ -191,15 +205,18 @@ static int open_locked(struct opening *opening)
 {
     const struct store_options *options = opening->options;
     struct parts *parts = &opening->store->parts;
+    bool moved = false;
     int result = marker_read(parts->dir, MARKER_NAME, &parts->marker);
     if (result == -ENOENT && (result = create_check_empty(parts->dir, options)) == 0) {
         opening->is_new = opening->store->was_clean = true;
         result = create_begin(parts, options);
     }
-    if (result == 0 && !options->read_only && (result = lock_extend(parts->lock)) < 0)
-        opening->is_new &= result != -EBUSY && result != -EINPROGRESS; /* it is the other's now */
+    if (result == 0 && opening->is_new && (result = lock_extend(parts->lock)) < 0)
+        opening->is_new = result != -EBUSY && result != -EINPROGRESS; /* it is the other's now */
     if (result == 0)
-        result = open_remote(parts, options, opening->is_new);
+        result = open_remote(parts, options, opening->is_new, &moved);
+    if (result == 0 && !options->read_only && !opening->is_new)
+        result = begin_writing(parts, moved);
     if (result == 0)
         result = parts_connect(parts, !options->read_only && parts->marker.format != 1);
     if (result < 0)

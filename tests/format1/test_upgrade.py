@@ -48,6 +48,10 @@ class Reading(Case):
         self.assert_unchanged(before)
         self.assertEqual(set(self.dir.rglob("*")), names)
 
+    def test_a_segments_directory_alone_is_refused_with_the_command_that_helps(self):
+        for command, status in (("ls", 1), ("info", 1), ("compact", 1), ("fsck", 8), ("scrub", 8)):
+            self.assert_refused("fsck --repair --segments", command, self.far, status=status)
+
     def test_damaged_staged_bytes_cost_a_reader_their_block_and_stop_the_upgrade(self):
         clone = self.bwtfs("cat", self.killed, "staged/clone").stdout
         flip(self.killed / STAGE, 1000)
@@ -168,6 +172,13 @@ class Upgrading(Case):
         self.point_at(self.killed / "segments", self.dir / "new")
         self.assert_refused("part of a store", "compact", "new")
         self.assert_refused("taken them over", "compact", self.killed)
+
+    def test_without_its_segments_directory_it_changes_nothing(self):
+        self.far.rename(self.dir / "away")
+        self.assert_refused("cannot open the segments directory", "compact", self.rebuilt)
+        self.far.mkdir()
+        self.assert_refused("is it mounted?", "compact", self.rebuilt)
+        self.assert_refused("segments inside it", "import", self.killed, "far", "-o", "segments=away")
 
     def test_without_room_it_changes_nothing_and_names_the_bytes_that_are_enough(self):
         self.require_root()

@@ -10,6 +10,9 @@
  */
 bool format1_recognise(const char *path, const char *segments_dir);
 
+/* For a segments directory of format 1 that was given as a store: -EMEDIUMTYPE, with the way on. */
+int format1_refuse_segments_alone(void);
+
 /* As check_store. A store that it repairs or rebuilds is of format 1 still. */
 int format1_check(const char *path, const struct check_options *options,
                   struct check_summary *summary);

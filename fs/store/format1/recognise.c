@@ -57,3 +57,10 @@ bool format1_recognise(const char *path, const char *segments_dir)
     fail_clear();
     return format == V1_FORMAT;
 }
+
+int format1_refuse_segments_alone(void)
+{
+    return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store, and "
+                             "those of format 1 cannot be read alone; if the store is lost, "
+                             "'bwtfs fsck --repair --segments DIR NEW-STORE' rebuilds it");
+}

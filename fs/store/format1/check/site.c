@@ -5,6 +5,7 @@
 #include "fs/store/format1/check/job.h"
 
 #include "fs/store/disk/io.h"
+#include "fs/store/format1/format1.h"
 #include "fs/store/format1/vfs.h"
 
 #include <fcntl.h>
@@ -237,10 +238,8 @@ static void list_files(struct check *check)
 
 static int refuse_unmarked(const struct check *check)
 {
-    struct stat st;
-
-    if (fstatat(check->dir, MARKER_VAULT_NAME, &st, AT_SYMLINK_NOFOLLOW) == 0)
-        return fail(EMEDIUMTYPE, "the directory holds the segments of a store, not the store");
+    if (io_has(check->dir, MARKER_VAULT_NAME))
+        return format1_refuse_segments_alone();
     return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
 }
 
