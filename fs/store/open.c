@@ -286,6 +286,7 @@ static void connect_upper_layers(struct store *store)
     tree_init(&store->tree, &parts->index, &parts->chunks,
               &(struct store_settings){options->recipe.level, options->chunk_size,
                                        options->patches ? STORE_ON : STORE_OFF});
+    store->tree.ahead.no_guessing = options->no_guessing;
     store->tree.lookups.counted = options->counts_lookups;
     store->tree.context = packer->context = parts->segments.context = parts->catalog.context =
         store;

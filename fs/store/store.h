@@ -26,6 +26,7 @@ struct store_options {
     bool read_only;      /* change nothing on disk, and share the store with other readers */
     bool beside_writer;  /* with read_only: if a writer has the store, read it as it is now */
     bool counts_lookups; /* a nameless inode lives on until store_forget; see store_lookup */
+    bool no_guessing;    /* decode ahead only what store_prefetch asks for */
     bool manual;         /* no background work: sync and pack only when asked, for tests */
     bool keep_settings;  /* use the last writer's recipe, chunk size, patches and parity */
 

@@ -153,6 +153,18 @@ class Extract(Case):
                 shutil.rmtree(self.dir / "out")
                 self.assertIn(f"decoding {self.json('info', name)['chunks']} chunks", summary)
 
+    def test_each_chunk_is_decoded_once_though_a_file_runs_against_the_order_of_chunks(self):
+        blocks = [b"".join(b"%04d%04d" % (i, j) * (CHUNK // 8) for j in range(MIB // CHUNK))
+                  for i in range(170)]
+        write_tree(self.dir / "src", {f"a/{i:03}": block for i, block in enumerate(blocks)})
+        self.bwtfs("import", "store", "src", "--level=fast")
+        joined = blocks[168] + blocks[135] + blocks[140]
+        write_tree(self.dir / "more", {"joined": joined})
+        self.bwtfs("import", "store", "more", "--level=fast")
+        summary = self.lines("extract", "store", "out")[0]
+        self.assertIn(f"decoding {self.json('info', 'store')['chunks']} chunks", summary)
+        self.assertEqual((self.dir / "out/joined").read_bytes(), joined)
+
     def test_a_full_disk_stops_it_and_leaves_only_whole_files(self):
         files = {f"{i}": sample_noise(6 * CHUNK, i) for i in range(6)}
         self.make_store(files)

@@ -111,7 +111,7 @@ static int open_mounted(const struct mount_entry *mount, struct store_options op
     return open_store(mount->store, &options, store);
 }
 
-struct store *open_for_reading_at(const struct args *args, char opened[PATH_MAX])
+static struct store *open_reader(const struct args *args, bool no_guessing, char opened[PATH_MAX])
 {
     const char *path = args->operands[0];
     struct store_options options;
@@ -120,6 +120,7 @@ struct store *open_for_reading_at(const struct args *args, char opened[PATH_MAX]
 
     store_default_options(&options);
     options.read_only = options.beside_writer = true;
+    options.no_guessing = no_guessing;
     options.snapshot = args_value(args, "snapshot");
     options.log = log_warnings;
 
@@ -140,7 +141,12 @@ struct store *open_for_reading(const struct args *args)
 {
     char opened[PATH_MAX];
 
-    return open_for_reading_at(args, opened);
+    return open_reader(args, false, opened);
+}
+
+struct store *open_for_extracting(const struct args *args, char opened[PATH_MAX])
+{
+    return open_reader(args, true, opened);
 }
 
 bool measure_store(const char *path, struct store_info *info)

@@ -36,8 +36,8 @@ void open_default_options(struct store_options *options);
  */
 struct store *open_for_reading(const struct args *args);
 
-/* The same, and tells which directory it has opened. */
-struct store *open_for_reading_at(const struct args *args, char opened[PATH_MAX]);
+/* The same for a reader that does its own prefetching. Tells which directory it has opened. */
+struct store *open_for_extracting(const struct args *args, char opened[PATH_MAX]);
 
 /* The figures of a store that was just closed. False, quietly, if someone else has taken it. */
 bool measure_store(const char *path, struct store_info *info);

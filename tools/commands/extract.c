@@ -86,7 +86,7 @@ static int run(const struct args *args)
 
     walk_allow_depth();
     interrupt_catch();
-    job.store = open_for_reading_at(args, path);
+    job.store = open_for_extracting(args, path);
     if (!job.store)
         return STATUS_FAILED;
 

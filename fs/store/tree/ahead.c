@@ -166,7 +166,7 @@ void ahead_note_read(struct ahead *ahead, const struct view *view, const struct 
                      uint64_t from, uint64_t to, const struct chunk *chunk)
 {
     struct view own = *view; /* so that damage ahead does not fail this read */
-    if (ahead->chunks->depth == 0)
+    if (ahead->chunks->depth == 0 || ahead->no_guessing)
         return;
     if (from > 0 || to < inode->size)
         follow_stream(ahead, &own, inode, from, to, chunk->id);

@@ -21,6 +21,7 @@ struct ahead_stream {
 struct ahead {
     struct chunks *chunks;
     uint32_t chunk_size;
+    bool no_guessing;          /* the reader knows its own order, and asks for chunks itself */
     _Atomic uint64_t finished; /* a chunk that is read through, and not yet left; or 0 */
 
     pthread_mutex_t mutex; /* over the rest */
