@@ -10,6 +10,7 @@ tools_sources = files(
   'cli/memory.c',
   'cli/open.c',
   'cli/output.c',
+  'cli/owner.c',
   'cli/progress.c',
   'cli/report.c',
   'cli/settings.c',

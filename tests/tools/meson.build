@@ -6,7 +6,7 @@ crafted = executable('bwtfs-crafted', 'crafted_names.c',
 
 foreach name : [
   'analyze', 'compact', 'extract', 'import', 'info', 'layers', 'looking', 'manners', 'manual',
-  'mirror', 'backups', 'scrub', 'set', 'snapshots',
+  'mirror', 'owner', 'backups', 'scrub', 'set', 'snapshots',
 ]
   test(name, python, args: files('test_@0@.py'.format(name)), kwargs: harness, suite: 'tools')
 endforeach

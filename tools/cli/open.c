@@ -5,6 +5,7 @@
 #include "fs/store/create.h"
 #include "fs/store/disk/io.h"
 #include "tools/cli/interrupt.h"
+#include "tools/cli/owner.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
 
@@ -75,6 +76,8 @@ static int try_open(void *context)
 
 int open_store(const char *path, const struct store_options *options, struct store **store)
 {
+    if (!options->read_only)
+        owner_adopt(path);
     return open_patiently(path, try_open, &(struct opening){path, options, store});
 }
 

@@ -15,7 +15,7 @@
  */
 int open_patiently(const char *path, int (*attempt)(void *context), void *context);
 
-/* store_open by way of open_patiently. */
+/* store_open by way of open_patiently. Root writes as the store's owner; see owner.h. */
 int open_store(const char *path, const struct store_options *options, struct store **store);
 
 /* The default options, with the store's notices and warnings going to standard error. */

@@ -1,25 +1,18 @@
 /* bwtfs fsck: checks a store, and repairs it. */
-#include "tools/commands/fsck.h"
-
 #include "fs/store/check/check.h"
-#include "fs/store/disk/layout.h"
-#include "fs/store/disk/marker.h"
+#include "fs/store/store.h"
 #include "tools/cli/exit.h"
 #include "tools/cli/interrupt.h"
 #include "tools/cli/json.h"
 #include "tools/cli/open.h"
 #include "tools/cli/output.h"
+#include "tools/cli/owner.h"
 #include "tools/cli/progress.h"
 #include "tools/cli/report.h"
 #include "tools/cli/units.h"
 #include "tools/commands.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <linux/capability.h>
-#include <sys/fsuid.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 struct run {
     const char *path;
@@ -134,42 +127,6 @@ static void print_summary(const struct run *run)
         output("\nNothing was changed; 'bwtfs fsck --repair' keeps all that can be kept.\n");
 }
 
-/* The directory alone does not tell: a user may have made it for a store of root's. */
-static bool find_owner(const char *path, struct stat *owner)
-{
-    static const char *const parts[] = {MARKER_NAME, SEGMENTS_DIR, INDEX_DIR, LOG_DIR};
-    int dir = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    bool agree = dir >= 0 && fstat(dir, owner) == 0;
-    bool any = false;
-
-    for (size_t i = 0; agree && i < sizeof parts / sizeof *parts; i++) {
-        struct stat part;
-
-        if (fstatat(dir, parts[i], &part, AT_SYMLINK_NOFOLLOW) == 0) {
-            any = true;
-            agree = part.st_uid == owner->st_uid;
-        }
-    }
-    if (dir >= 0)
-        close(dir);
-    return agree && any;
-}
-
-void fsck_create_as_owner(const char *path)
-{
-    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
-    struct __user_cap_data_struct rights[_LINUX_CAPABILITY_U32S_3];
-    struct stat owner;
-
-    if (geteuid() != 0 || !find_owner(path, &owner) || owner.st_uid == 0 ||
-        syscall(SYS_capget, &header, rights) != 0)
-        return;
-    setfsgid(owner.st_gid);
-    setfsuid(owner.st_uid);
-    /* That has dropped root's rights over files, and the owner may not even reach the store. */
-    (void)syscall(SYS_capset, &header, rights);
-}
-
 static int attempt(void *context)
 {
     struct run *run = context;
@@ -196,7 +153,8 @@ static int run_fsck(const struct args *args)
     };
     run.findings = args_flag(args, "json") ? jout_array() : NULL;
 
-    fsck_create_as_owner(run.path);
+    if (run.options.repair)
+        owner_adopt(run.path);
     interrupt_catch();
     progress_begin("checking");
     int result = open_patiently(run.path, attempt, &run);

@@ -10,7 +10,6 @@
 #include "tools/cli/target.h"
 #include "tools/cli/units.h"
 #include "tools/commands.h"
-#include "tools/commands/fsck.h"
 
 #include <errno.h>
 
@@ -78,7 +77,6 @@ static int open_target(struct target *target, const char *path)
 
     if (target_find_mount(target, path))
         return 0;
-    fsck_create_as_owner(path);
     open_default_options(&options);
     options.keep_settings = true;
 
