@@ -95,11 +95,10 @@ static bool read_own_markers(struct check *check)
     return true;
 }
 
-static void name_segments(struct check *check, const char *path)
+static void refuse_shared_segments(struct check *check)
 {
-    struct parts *parts = &check->parts;
-    if (check_keep(check, marker_name_segments(&parts->marker, path)) && check->options->repair)
-        check_keep(check, marker_check_new_segments(&parts->marker, parts->dir));
+    if (!check->error && check->options->repair)
+        check_keep(check, marker_check_new_segments(&check->parts.marker, check->parts.dir));
 }
 
 int check_connect(struct check *check, bool writable)
@@ -129,7 +128,7 @@ static void identify(struct check *check, const char *path)
 {
     struct marker *marker = &check->parts.marker;
     struct marker found = {0};
-    name_segments(check, path);
+    check_keep(check, marker_name_segments(marker, path));
     int dir = check->error ? check->error : io_open_path(path);
     int result = dir < 0 ? dir : remote_identify(dir, &found);
     io_close(&dir);
@@ -180,6 +179,7 @@ static void start_from_segments(struct check *check)
     identify(check, check->options->segments_dir);
     if (parts->dir >= 0 && io_list(parts->dir, note_stranger, NULL) != 0)
         check_keep(check, fail(ENOTEMPTY, "the directory is not empty, and is not a bwtfs store"));
+    refuse_shared_segments(check);
     check_healable(check, CHECK_MARKER, "there is no store here, only its segments");
     if (!check->options->repair) {
         lock_release(parts->lock);
@@ -205,14 +205,16 @@ static void find_marker(struct check *check)
     bool known = read_own_markers(check);
     if (check->error)
         return;
-    if (known && given && parts->marker.format && !parts->marker.segments_dir[0])
+    if (known && given && parts->marker.format && !parts->marker.segments_dir[0]) {
         check_keep(check, fail(EINVAL, "this store keeps its segments inside it"));
-    else if (known && given)
-        name_segments(check, given);
-    else if (given)
+    } else if (known && given) {
+        check_keep(check, marker_name_segments(&parts->marker, given));
+        refuse_shared_segments(check);
+    } else if (given) {
         start_from_segments(check);
-    else if (!known)
+    } else if (!known) {
         check_keep(check, refuse_unmarked(parts->dir));
+    }
 }
 
 /* Readers of a segments directory take no lock there. */
