@@ -109,14 +109,13 @@ class Format1(old_stores.Case):
         copy = shutil.copytree(self.rebuilt, self.dir / "copy")
         expected = self.bwtfs("cat", copy, "before", "after").stdout
         self.bwtfs("snapshot", "create", self.rebuilt, "upgraded")
-        (copy / "lock").touch()
         self.assert_refused("another copy of this store has upgraded", "compact", copy)
         self.assertEqual(format1_reader.read_marker(copy / "bwtfs.store")["format"], "1")
         self.assertEqual(self.bwtfs("cat", copy, "before", "after").stdout, expected)
 
     def test_its_segments_directory_is_not_taken_for_files_to_import(self):
         said = self.bwtfs("ls", self.far, status=1).stderr
-        self.assertIn(b"no store of format 2", said)
+        self.assertIn(b"fsck --repair --segments", said)
         self.assertNotIn(b"import", said)
 
 

@@ -179,8 +179,8 @@ static void start_from_segments(struct check *check)
     identify(check, check->options->segments_dir);
     if (parts->dir >= 0 && io_list(parts->dir, note_stranger, NULL) != 0)
         check_keep(check, fail(ENOTEMPTY, "the directory is not empty, and is not a bwtfs store"));
-    refuse_shared_segments(check);
     check_healable(check, CHECK_MARKER, "there is no store here, only its segments");
+    refuse_shared_segments(check);
     if (!check->options->repair) {
         lock_release(parts->lock);
         parts->lock = NULL;
