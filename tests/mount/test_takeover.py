@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import time
 
 import harness
 import mounts
@@ -104,6 +105,7 @@ class Takeover(mounts.Case, remotes.Case):
         self.names("B")
         self.rebuild("A", "earlier")
         self.assert_holds(FIRST, "earlier")
+        time.sleep(1 / 16)  # the step in which claims tell the time
         self.rebuild("B", "later")
         for machine in "AB":
             self.list_afresh(machine)

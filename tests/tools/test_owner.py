@@ -68,9 +68,16 @@ class Owner(Case):
         lock.unlink()
         self.assertEqual(snapshot(self.dir / "private"), before)
 
-    def test_root_writes_to_no_segments_directory_that_the_owner_could_not(self):
+    def test_a_segments_directory_of_roots_stays_roots(self):
         for path in (self.vault, *self.vault.iterdir()):
             os.chown(path, 0, 0)
+        self.bwtfs("import", "store", "private")
+        self.assertEqual({path.stat().st_uid for path in self.vault.iterdir()}, {0})
+        self.assertEqual(self.bwtfs("cat", "vault", "roots").stdout, b"roots")
+
+    def test_root_writes_to_no_third_users_segments_directory(self):
+        for path in (self.vault, *self.vault.iterdir()):
+            os.chown(path, NOBODY - 1, 0)
         before = snapshot(self.vault)
         self.assertIn("Permission denied", self.complaint("import", "store", "private"))
         self.assertEqual(snapshot(self.vault), before)

@@ -2,7 +2,8 @@
  * For each call that creates, opens for writing, renames or deletes a file of the store, the thread
  * takes the owner's identity and gives up root's rights over files. So nothing is ever chowned, and
  * a marker or a link that points elsewhere leads only where the owner could write anyway. All else,
- * such as mounting and reading what is imported, is still done as root.
+ * such as mounting, reading what is imported, and writing to a segments directory of root's, is
+ * still done as root.
  */
 #include "tools/cli/owner.h"
 
@@ -21,8 +22,19 @@
 static uid_t owner_uid;
 static gid_t owner_gid;
 
-static void become_owner(void)
+/* Only root can have put a marker there, and the store has checked that it is its own. */
+static bool is_roots_segments_dir(int dir)
 {
+    struct stat st;
+
+    return fstat(dir, &st) == 0 && st.st_uid == 0 &&
+           fstatat(dir, MARKER_VAULT_NAME, &st, AT_SYMLINK_NOFOLLOW) == 0 && st.st_uid == 0;
+}
+
+static void become_owner(int dir)
+{
+    if (is_roots_segments_dir(dir))
+        return;
     setfsgid(owner_gid);
     setfsuid(owner_uid);
 }
@@ -38,40 +50,46 @@ static int become_root(int result)
     return result;
 }
 
-static int open_as_owner(int dir, const char *name, int flags, mode_t mode)
+/* Release 1 left files of root's in the store. One with a second name may be anything. */
+static int open_left_by_root(int dir, const char *name, int flags)
 {
     struct stat st;
+    bool is_in_store = !(flags & O_EXCL) && fstat(dir, &st) == 0 && st.st_uid == owner_uid;
+    int fd = is_in_store ? io_system_calls.openat(dir, name, flags & ~(O_CREAT | O_TRUNC), 0) : -1;
 
-    if ((flags & O_ACCMODE) == O_RDONLY && !(flags & O_CREAT))
-        return io_system_calls.openat(dir, name, flags, mode);
-    become_owner();
-    int fd = become_root(io_system_calls.openat(dir, name, flags, mode));
-    if (fd >= 0 || errno != EACCES)
+    if (fd >= 0 && fstat(fd, &st) == 0 && st.st_nlink == 1 &&
+        (!(flags & O_TRUNC) || ftruncate(fd, 0) == 0))
         return fd;
-
-    /* Release 1 left files of root's in the store. One with a second name may be anything. */
-    if (!(flags & O_EXCL) && fstat(dir, &st) == 0 && st.st_uid == owner_uid &&
-        fstatat(dir, name, &st, AT_SYMLINK_NOFOLLOW) == 0 && st.st_nlink == 1)
-        return io_system_calls.openat(dir, name, flags & ~O_CREAT, mode);
+    if (fd >= 0)
+        close(fd);
     errno = EACCES;
     return -1;
 }
 
+static int open_as_owner(int dir, const char *name, int flags, mode_t mode)
+{
+    if ((flags & O_ACCMODE) == O_RDONLY && !(flags & O_CREAT))
+        return io_system_calls.openat(dir, name, flags, mode);
+    become_owner(dir);
+    int fd = become_root(io_system_calls.openat(dir, name, flags, mode));
+    return fd >= 0 || errno != EACCES ? fd : open_left_by_root(dir, name, flags);
+}
+
 static int mkdir_as_owner(int dir, const char *name, mode_t mode)
 {
-    become_owner();
+    become_owner(dir);
     return become_root(io_system_calls.mkdirat(dir, name, mode));
 }
 
 static int rename_as_owner(int from_dir, const char *from, int to_dir, const char *to)
 {
-    become_owner();
+    become_owner(to_dir);
     return become_root(io_system_calls.renameat(from_dir, from, to_dir, to));
 }
 
 static int unlink_as_owner(int dir, const char *name, int flags)
 {
-    become_owner();
+    become_owner(dir);
     return become_root(io_system_calls.unlinkat(dir, name, flags));
 }
 
