@@ -43,7 +43,7 @@ static int note_name(void *context, const char *name)
         *found |= INDEX;
     else if (strcmp(name, LOG_DIR) == 0 || strcmp(name, SEGMENTS_DIR) == 0)
         *found |= PARTS;
-    else if (strcmp(name, MARKER_VAULT_NAME) == 0)
+    else if (strcmp(name, MARKER_COPY_NAME) == 0)
         *found |= SEGMENTS_MARKER;
     else if (ends_in(name, ".head"))
         *found |= HEAD;
@@ -98,7 +98,7 @@ int create_check_empty(int dir, const struct store_options *options)
     if (found != 0 && (!(found & UNFINISHED) || inside & (DATA | SEGMENTS_MARKER))) {
         if ((inside & SEGMENTS_MARKER) || ((found & PARTS) && (found & (INDEX | UNFINISHED))))
             return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
-        if (!(found & HEAD) && marker_read(dir, MARKER_VAULT_NAME, &marker) == 0 &&
+        if (!(found & HEAD) && marker_read(dir, MARKER_COPY_NAME, &marker) == 0 &&
             marker.format == 1)
             return format1_refuse_segments_alone();
         if (found & (SEGMENTS_MARKER | HEAD))
@@ -114,7 +114,7 @@ int create_check_empty(int dir, const struct store_options *options)
 static int remove_own_file(void *context, const char *name)
 {
     if (ends_in(name, CATALOG_SUFFIX) || ends_in(name, UNFINISHED_SUFFIX) ||
-        strcmp(name, MARKER_VAULT_NAME) == 0)
+        strcmp(name, MARKER_COPY_NAME) == 0)
         io_unlink(*(const int *)context, name);
     return 0;
 }
@@ -134,7 +134,7 @@ static void remove_parts(int dir)
 static int unfinish(const struct parts *parts)
 {
     int segments = parts->segment_files.dir;
-    int result = segments < 0 ? 0 : io_unlink(segments, MARKER_VAULT_NAME);
+    int result = segments < 0 ? 0 : io_unlink(segments, MARKER_COPY_NAME);
     if (result == 0 && segments >= 0)
         result = io_sync_dir(segments);
     if (result == 0)

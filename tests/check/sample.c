@@ -42,15 +42,15 @@ void sample_fill(struct fixture *fixture, unsigned files)
     close_store(fixture);
 }
 
-void sample_fill_with_vault(struct fixture *fixture)
+void sample_fill_with_remote(struct fixture *fixture)
 {
-    static char vault[PATH_MAX];
+    static char remote[PATH_MAX];
 
     close_store(fixture);
     remove_tree(fixture->path);
-    (void)snprintf(vault, sizeof vault, "%s/vault", fixture->top);
-    OK(io_mkdir(AT_FDCWD, vault));
-    fixture->options.segments_dir = vault;
+    (void)snprintf(remote, sizeof remote, "%s/upstream", fixture->top);
+    OK(io_mkdir(AT_FDCWD, remote));
+    fixture->options.segments_dir = remote;
     open_store(fixture);
     sample_fill(fixture, 10);
 }

@@ -11,8 +11,8 @@
 
 /* Fills the open store with /big, /docs/link, /docs/twin and `files` of /docs/noteNNNNNN. */
 void sample_fill(struct fixture *fixture, unsigned files);
-/* The same with a few files, in a new store whose segments are in TOP/vault. */
-void sample_fill_with_vault(struct fixture *fixture);
+/* The same with a few files, in a new store whose segments are in TOP/remote. */
+void sample_fill_with_remote(struct fixture *fixture);
 /*
  * Adds to a closed store /draft, the snapshot "one", /final, which is a patch against /draft, and
  * the snapshot "two". Then it renames /final to /last.

@@ -193,7 +193,7 @@ static void any_damage_after_a_crash_is_harmless_or_reported(void **state)
 static void any_damage_to_a_segments_directory_is_found(void **state)
 {
     ((struct fixture *)*state)->options.grace = 0; /* so that every file there is in use */
-    sample_fill_with_vault(*state);
+    sample_fill_with_remote(*state);
     ((struct fixture *)*state)->options.segments_dir = NULL;
     damage_each_file(*state, false);
 }

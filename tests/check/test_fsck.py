@@ -115,10 +115,10 @@ class Fsck(offline.Case):
 
     def test_a_store_is_rebuilt_from_its_segments_alone(self):
         source = self.varied_tree()
-        (self.dir / "vault").mkdir()
-        self.bwtfs("import", "outside", "src", "-o", "segments=vault")
+        (self.dir / "remote").mkdir()
+        self.bwtfs("import", "outside", "src", "-o", "segments=remote")
         self.bwtfs("import", "inside", "src")
-        for store, segments in [("outside", "vault"), ("inside", "inside/segments")]:
+        for store, segments in [("outside", "remote"), ("inside", "inside/segments")]:
             with self.subTest(store):
                 shutil.move(self.dir / segments, self.dir / f"{store}.moved")
                 shutil.rmtree(self.dir / store)
@@ -160,12 +160,12 @@ class Fsck(offline.Case):
         self.assertIn("/noise.damaged", self.fsck("--repair", "store", status=1))
 
     def test_a_store_that_is_left_behind_by_another_is_checked_but_not_repaired(self):
-        (self.dir / "vault").mkdir()
-        self.make_store({"noise": NOISE}, "-o", "segments=vault")
+        (self.dir / "remote").mkdir()
+        self.make_store({"noise": NOISE}, "-o", "segments=remote")
         shutil.copytree(self.dir / "store", self.dir / "copy")
         self.make_store({"more": b"text"})
         self.check_only("copy", "holds a newer state", files=1)
-        self.fsck("--repair", "--segments", "vault", "new", status=1)
+        self.fsck("--repair", "--segments", "remote", "new", status=1)
         self.check_only("store", "has taken that directory over", files=2)
 
     def check_only(self, store, cause, files):

@@ -202,8 +202,8 @@ static void a_scrub_heals_a_segments_directory(void **state)
     struct fixture *fixture = *state;
 
     fixture->options.grace = 0;
-    sample_fill_with_vault(fixture);
-    assert_unseen_decay_is_healed(fixture, "/vault/");
+    sample_fill_with_remote(fixture);
+    assert_unseen_decay_is_healed(fixture, "/upstream/");
 }
 
 static void a_scrub_counts_what_is_lost_each_time_and_saves_the_rest(void **state)

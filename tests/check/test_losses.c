@@ -258,7 +258,7 @@ static void a_repair_without_any_index_can_die_anywhere(void **state)
 
 static void a_rebuild_from_the_segments_can_die_anywhere(void **state)
 {
-    sample_fill_with_vault(*state);
+    sample_fill_with_remote(*state);
     remove_tree(((struct fixture *)*state)->path);
     damage_noise(*state, 1, 100);
     die_at_each_call(*state);

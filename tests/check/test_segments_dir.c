@@ -11,7 +11,7 @@ static void a_lost_local_index_comes_back_from_the_segments_directory(void **sta
 {
     struct fixture *fixture = *state;
 
-    sample_fill_with_vault(fixture);
+    sample_fill_with_remote(fixture);
     sample_add_history(fixture);
     uint64_t digest = digest_closed(fixture);
     remove_tree(in_top(fixture, "store/index"));
@@ -29,11 +29,11 @@ static void a_segments_directory_is_checked_alone_and_strangers_are_no_damage(vo
 {
     struct fixture *fixture = *state;
 
-    sample_fill_with_vault(fixture);
+    sample_fill_with_remote(fixture);
     struct fixture alone = *fixture;
-    (void)snprintf(alone.path, sizeof alone.path, "%s/vault", fixture->top);
+    (void)snprintf(alone.path, sizeof alone.path, "%s/upstream", fixture->top);
     alone.options.segments_dir = NULL;
-    write_whole(in_top(fixture, "vault/notes.txt"), (const uint8_t *)"mine", 4);
+    write_whole(in_top(fixture, "upstream/notes.txt"), (const uint8_t *)"mine", 4);
     struct outcome outcome = run_check(&alone, false);
     assert_string_equal(outcome.text, "");
     assert_int_equal(outcome.summary.files, 13);
@@ -51,7 +51,7 @@ static void segments_without_any_whole_state_still_give_their_chunks(void **stat
 {
     struct fixture *fixture = *state;
 
-    sample_fill_with_vault(fixture);
+    sample_fill_with_remote(fixture);
     remove_tree(fixture->path);
     remove_files(fixture, ".cat");
     assert_says(run_repair(fixture), "-> /lost+found/chunk-1\n");
@@ -64,7 +64,7 @@ static void a_store_rebuilt_from_its_segments_fences_the_original_off(void **sta
 {
     struct fixture *fixture = *state;
 
-    sample_fill_with_vault(fixture);
+    sample_fill_with_remote(fixture);
     uint64_t digest = digest_closed(fixture);
     struct fixture rebuilt = *fixture;
     (void)snprintf(rebuilt.path, sizeof rebuilt.path, "%s/rebuilt", fixture->top);
@@ -87,9 +87,9 @@ static void segments_that_are_out_of_reach_are_not_given_up(void **state)
 {
     struct fixture *fixture = *state;
 
-    sample_fill_with_vault(fixture);
-    assert_int_equal(rename(in_top(fixture, "vault"), in_top(fixture, "away")), 0);
-    OK(io_mkdir(AT_FDCWD, in_top(fixture, "vault")));
+    sample_fill_with_remote(fixture);
+    assert_int_equal(rename(in_top(fixture, "upstream"), in_top(fixture, "away")), 0);
+    OK(io_mkdir(AT_FDCWD, in_top(fixture, "upstream")));
     struct backup backup = backup_take(fixture);
     struct outcome outcome = run_check(fixture, true);
     assert_int_equal(outcome.result, -ENOMEDIUM);
@@ -101,9 +101,9 @@ static void the_marker_of_the_segments_directory_is_repaired(void **state)
 {
     struct fixture *fixture = *state;
 
-    sample_fill_with_vault(fixture);
+    sample_fill_with_remote(fixture);
     uint64_t digest = digest_closed(fixture);
-    remove_files(fixture, "vault/bwtfs.segments");
+    remove_files(fixture, "upstream/bwtfs.segments");
     remove_files(fixture, "store/bwtfs.store");
     fixture->options.segments_dir = NULL;
     assert_says(run_repair(fixture), "of the segments directory is missing");
@@ -120,7 +120,7 @@ static void an_outage_of_the_segments_directory_is_not_taken_for_damage(void **s
 {
     struct io_calls calls = quick_calls();
 
-    sample_fill_with_vault(*state);
+    sample_fill_with_remote(*state);
     calls.pread = fail_in_segments;
     io_install(&calls);
     struct outcome outcome = run_check(*state, true);

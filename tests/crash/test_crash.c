@@ -16,24 +16,24 @@
 #define KILLS 50
 #define EVERYTHING "owsrpnwrswpcowrnwkopuwCdrswRskowrc"
 #define VERSIONS "orpvvvpVpCrpynrprpdCc"
-#define WITH_VAULT "orsnwPwrpkowCucodpc"
+#define WITH_REMOTE "orsnwPwrpkowCucodpc"
 #define RECLAIMING "obphtptCbhfpCkofwCc"
 #define SHORT "owrsnpwCdc"
 
 static unsigned soak_seeds;
-static char vault[PATH_MAX];
+static char remote[PATH_MAX];
 
-static void start_afresh(struct fixture *fixture, bool with_vault)
+static void start_afresh(struct fixture *fixture, bool with_remote)
 {
     if (fixture->store)
         store_abandon(fixture->store);
     fixture->store = NULL;
     remove_tree(fixture->top);
     OK(io_mkdir(AT_FDCWD, fixture->top));
-    (void)snprintf(vault, sizeof vault, "%s/vault", fixture->top);
-    if (with_vault)
-        OK(io_mkdir(AT_FDCWD, vault));
-    fixture->options.segments_dir = with_vault ? vault : NULL;
+    (void)snprintf(remote, sizeof remote, "%s/upstream", fixture->top);
+    if (with_remote)
+        OK(io_mkdir(AT_FDCWD, remote));
+    fixture->options.segments_dir = with_remote ? remote : NULL;
     fixture->options.grace = 0;
     fixture->options.segment_size = CHUNK / 2;
     fixture->options.backlog_size = 2 * CHUNK;
@@ -92,7 +92,7 @@ static void a_power_cut_anywhere_keeps_all_that_was_acknowledged(void **state)
         start_afresh(*state, false);
         size_t cuts = cut_everywhere(&(struct workload){*state, .seed = seed}, EVERYTHING);
         start_afresh(*state, true);
-        cuts += cut_everywhere(&(struct workload){*state, .seed = seed}, WITH_VAULT);
+        cuts += cut_everywhere(&(struct workload){*state, .seed = seed}, WITH_REMOTE);
         print_message("# %zu cut points\n", cuts);
         assert_true(cuts >= CUTS_PROMISED);
     }
@@ -130,9 +130,9 @@ static void a_power_cut_while_space_is_reclaimed_loses_nothing(void **state)
 {
     struct fixture *fixture = *state;
 
-    for (int with_vault = 0; with_vault < 2; with_vault++) {
+    for (int with_remote = 0; with_remote < 2; with_remote++) {
         struct workload workload = {.fixture = fixture, .seed = 1};
-        start_afresh(fixture, with_vault);
+        start_afresh(fixture, with_remote);
         fixture->options.segment_size = 4 * CHUNK;
         fixture->options.backlog_size = MIB;
         OK(workload_run(&workload, RECLAIMING));
@@ -246,17 +246,17 @@ static void without_any_one_kind_of_sync_something_is_lost(void **state)
     static const char *const needed[][10] = {
         {"*.log", "segments/*.seg", "index/*.cat", "segments/*.cat", "bwtfs.store.new", "log",
          "index", "segments", "store", "top"},
-        {"vault/*.seg", "vault/*.cat", "vault/bwtfs.segments", "vault"},
+        {"upstream/*.seg", "upstream/*.cat", "upstream/bwtfs.segments", "upstream"},
     };
 
-    for (int with_vault = 0; with_vault < 2; with_vault++) {
+    for (int with_remote = 0; with_remote < 2; with_remote++) {
         struct workload workload = {.fixture = *state, .seed = 1};
-        start_afresh(*state, with_vault);
+        start_afresh(*state, with_remote);
         OK(workload_run(&workload, SHORT));
         assert_null(harm_without(&workload, NULL));
-        for (size_t i = 0; i < COUNT_OF(needed[0]) && needed[with_vault][i]; i++) {
-            const char *wrong = harm_without(&workload, needed[with_vault][i]);
-            print_message("# without syncs of %s: %s\n", needed[with_vault][i],
+        for (size_t i = 0; i < COUNT_OF(needed[0]) && needed[with_remote][i]; i++) {
+            const char *wrong = harm_without(&workload, needed[with_remote][i]);
+            print_message("# without syncs of %s: %s\n", needed[with_remote][i],
                           wrong ? wrong : "no harm");
             assert_non_null(wrong);
         }
@@ -388,7 +388,7 @@ static void a_repair_that_is_cut_anywhere_can_be_run_again(void **state)
 {
     static const struct {
         const char *script, *lost;
-        bool with_vault;
+        bool with_remote;
     } cases[] = {
         {"orwpnwwsk", "store/bwtfs.store", false}, {"orwnwpwsk", "store/log/*", false},
         {"orwnwc", "store/index/*", false},        {"orwnwc", "store/segments/*.cat", false},
@@ -401,7 +401,7 @@ static void a_repair_that_is_cut_anywhere_can_be_run_again(void **state)
         struct check_options options = {.repair = true, .threads = 1};
         struct check_summary summary;
 
-        start_afresh(fixture, cases[i].with_vault);
+        start_afresh(fixture, cases[i].with_remote);
         options.segments_dir = fixture->options.segments_dir;
         OK(workload_run(&before, cases[i].script));
         const struct moment *expected = &before.moments.items[before.moments.count - 1];

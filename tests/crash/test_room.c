@@ -174,12 +174,12 @@ static void no_calls_use_up_the_part_of_a_quota_that_deleting_needs(void **state
     close_store(fixture);
 }
 
-static struct stat vault;
+static struct stat remote;
 
-static int open_unless_in_vault(int dir, const char *name, int flags, mode_t mode)
+static int open_unless_in_remote(int dir, const char *name, int flags, mode_t mode)
 {
     struct stat st;
-    bool is_out = fstat(dir, &st) == 0 && st.st_ino == vault.st_ino;
+    bool is_out = fstat(dir, &st) == 0 && st.st_ino == remote.st_ino;
 
     errno = ENOTCONN;
     return is_out ? -1 : openat(dir, name, flags, mode);
@@ -191,11 +191,11 @@ static void deleting_makes_room_while_the_segments_directory_is_out(void **state
     struct fixture *fixture = *state;
     uint8_t *data = new_noise(BIG_SIZE, 2);
 
-    sample_fill_with_vault(fixture);
-    assert_int_equal(stat(fixture->options.segments_dir, &vault), 0);
+    sample_fill_with_remote(fixture);
+    assert_int_equal(stat(fixture->options.segments_dir, &remote), 0);
     open_store(fixture);
     calls = quick_calls();
-    calls.openat = open_unless_in_vault;
+    calls.openat = open_unless_in_remote;
     io_install(&calls);
     put_file(fixture, "waiting", data, BIG_SIZE);
     free(data);

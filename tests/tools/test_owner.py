@@ -11,15 +11,15 @@ class Owner(Case):
     def setUp(self):
         super().setUp()
         self.require_root()
-        self.vault = self.dir / "vault"
-        self.vault.mkdir()
-        os.chown(self.vault, NOBODY, NOBODY)
+        self.remote = self.dir / "remote"
+        self.remote.mkdir()
+        os.chown(self.remote, NOBODY, NOBODY)
         write_tree(self.dir / "src", {"theirs": b"theirs"})
-        self.as_nobody("import", "store", "src", "-o", "segments=vault")
+        self.as_nobody("import", "store", "src", "-o", "segments=remote")
         write_tree(self.dir / "private", {"roots": b"roots"}).chmod(0o700)
 
     def assert_still_theirs(self):
-        paths = [*(self.dir / "store").rglob("*"), *self.vault.iterdir()]
+        paths = [*(self.dir / "store").rglob("*"), *self.remote.iterdir()]
         self.assertEqual([path for path in paths if path.lstat().st_uid != NOBODY], [])
         self.as_nobody("fsck", "store")
 
@@ -69,18 +69,18 @@ class Owner(Case):
         self.assertEqual(snapshot(self.dir / "private"), before)
 
     def test_a_segments_directory_of_roots_stays_roots(self):
-        for path in (self.vault, *self.vault.iterdir()):
+        for path in (self.remote, *self.remote.iterdir()):
             os.chown(path, 0, 0)
         self.bwtfs("import", "store", "private")
-        self.assertEqual({path.stat().st_uid for path in self.vault.iterdir()}, {0})
-        self.assertEqual(self.bwtfs("cat", "vault", "roots").stdout, b"roots")
+        self.assertEqual({path.stat().st_uid for path in self.remote.iterdir()}, {0})
+        self.assertEqual(self.bwtfs("cat", "remote", "roots").stdout, b"roots")
 
     def test_root_writes_to_no_third_users_segments_directory(self):
-        for path in (self.vault, *self.vault.iterdir()):
+        for path in (self.remote, *self.remote.iterdir()):
             os.chown(path, NOBODY - 1, 0)
-        before = snapshot(self.vault)
+        before = snapshot(self.remote)
         self.assertIn("Permission denied", self.complaint("import", "store", "private"))
-        self.assertEqual(snapshot(self.vault), before)
+        self.assertEqual(snapshot(self.remote), before)
         self.assertEqual(self.bwtfs("cat", "store", "roots").stdout, b"roots")
 
 

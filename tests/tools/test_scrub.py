@@ -85,13 +85,13 @@ class Scrub(Case):
         self.as_nobody("scrub", "store")
 
     def test_a_damaged_head_in_the_segments_directory_is_replaced(self):
-        (self.dir / "vault").mkdir()
-        self.make_store({"noise": NOISE}, "-o", "segments=vault")
-        max((self.dir / "vault").glob("*.head")).write_bytes(b"decayed")
+        (self.dir / "remote").mkdir()
+        self.make_store({"noise": NOISE}, "-o", "segments=remote")
+        max((self.dir / "remote").glob("*.head")).write_bytes(b"decayed")
         self.assertEqual(self.json("scrub", "store", status=1)["healed_files"], 1)
         self.bwtfs("scrub", "store")
         self.bwtfs("fsck", "store")
-        self.bwtfs("fsck", "vault")
+        self.bwtfs("fsck", "remote")
 
     def test_a_store_that_is_too_damaged_to_open_counts_as_damaged(self):
         self.make_store({"noise": NOISE})

@@ -28,7 +28,7 @@ static bool is_roots_segments_dir(int dir)
     struct stat st;
 
     return fstat(dir, &st) == 0 && st.st_uid == 0 &&
-           fstatat(dir, MARKER_VAULT_NAME, &st, AT_SYMLINK_NOFOLLOW) == 0 && st.st_uid == 0;
+           fstatat(dir, MARKER_COPY_NAME, &st, AT_SYMLINK_NOFOLLOW) == 0 && st.st_uid == 0;
 }
 
 static void become_owner(int dir)

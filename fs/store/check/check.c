@@ -26,7 +26,7 @@ static void check_trees(struct check *check)
 }
 
 static void (*const passes[])(struct check *check) = {
-    check_open_site,       check_load_manifest, prepare_reading,   check_catalog_files,
+    check_discover,        check_load_manifest, prepare_reading,   check_catalog_files,
     check_replay_log,      check_pages,         check_list_states, check_segments,
     check_search_segments, check_pieces,        check_trees,       check_repair,
 };
@@ -83,7 +83,7 @@ int check_store(const char *path, const struct check_options *options,
         return fail(ENOMEDIUM,
                     "the store's " SEGMENTS_DIR "/ is missing or empty, and a repair would give up "
                     "all its data; bring it back, or if it is lost for good, copy " MARKER_NAME
-                    " to " SEGMENTS_DIR "/" MARKER_VAULT_NAME);
+                    " to " SEGMENTS_DIR "/" MARKER_COPY_NAME);
     if (format1_recognise(path, options->segments_dir))
         return format1_check(path, options, summary);
     parts_init(&check.parts);

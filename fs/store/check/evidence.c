@@ -80,8 +80,8 @@ int evidence_collect(struct check *check)
         const char *name, *copy_name;
     } markers[] = {
         {parts->dir, MARKER_NAME, MARKER_NAME},
-        {parts->segment_files.dir, MARKER_VAULT_NAME, MARKER_NAME COPY_SUFFIX},
-        {far, MARKER_VAULT_NAME, MARKER_VAULT_NAME},
+        {parts->segment_files.dir, MARKER_COPY_NAME, MARKER_NAME COPY_SUFFIX},
+        {far, MARKER_COPY_NAME, MARKER_COPY_NAME},
     };
     int evidence = make_directory(check);
     int result = evidence < 0 ? evidence : write_report(check, evidence);

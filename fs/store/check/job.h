@@ -150,7 +150,7 @@ void check_sort(void *items, size_t count, size_t size);
 
 /* ---- The passes, in order ---- */
 
-void check_open_site(struct check *check);
+void check_discover(struct check *check);
 void check_load_manifest(struct check *check);
 void check_replay_log(struct check *check);
 void check_catalog_files(struct check *check);

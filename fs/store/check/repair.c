@@ -32,7 +32,7 @@ static int mend_markers(struct check *check)
     int result = far && check->takes_over ? remote_claim(far) : 0;
     if (result == 0 && far) {
         parts->marker.claim = far->marker.claim;
-        far->outdated |= marker_read(far->fd, MARKER_VAULT_NAME, &theirs) < 0 ||
+        far->outdated |= marker_read(far->fd, MARKER_COPY_NAME, &theirs) < 0 ||
                          memcmp(theirs.uuid, parts->marker.uuid, sizeof theirs.uuid) != 0;
     }
     if (result == 0)

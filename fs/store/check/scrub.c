@@ -276,7 +276,7 @@ static void scrub_markers(struct scrub *scrub)
     const struct parts *parts = scrub->parts;
     struct marker own;
     struct marker copy;
-    int copied = marker_read(parts->segment_files.dir, MARKER_VAULT_NAME, &copy);
+    int copied = marker_read(parts->segment_files.dir, MARKER_COPY_NAME, &copy);
     bool own_is_sound = marker_read(parts->dir, MARKER_NAME, &own) == 0;
     if (own_is_sound && copied != -EUCLEAN && copied != -EIO)
         return;

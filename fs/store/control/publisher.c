@@ -419,7 +419,7 @@ void publisher_abandon_new(const struct marker *marker)
                      ? io_unlink(dir.fd, remote_name_text(listing.names.items[i], text))
                      : -ENOTEMPTY;
     if (result == 0)
-        (void)io_unlink(dir.fd, MARKER_VAULT_NAME);
+        (void)io_unlink(dir.fd, MARKER_COPY_NAME);
     LIST_FREE(&listing.names);
     remote_dir_close(&dir);
 }

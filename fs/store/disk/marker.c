@@ -142,12 +142,12 @@ int marker_keep_copy(int dir, const struct marker *marker)
 {
     struct marker copy;
 
-    if (marker_read(dir, MARKER_VAULT_NAME, &copy) == 0 && copy.claim == marker->claim &&
+    if (marker_read(dir, MARKER_COPY_NAME, &copy) == 0 && copy.claim == marker->claim &&
         copy.format == marker->format && memcmp(copy.uuid, marker->uuid, sizeof copy.uuid) == 0 &&
         strcmp(copy.segments_dir, marker->segments_dir) == 0)
         return 0;
     int result = marker_write(dir, MARKER_NEW_NAME, marker);
-    return result < 0 ? result : publish(dir, MARKER_VAULT_NAME);
+    return result < 0 ? result : publish(dir, MARKER_COPY_NAME);
 }
 
 int marker_name_segments(struct marker *marker, const char *path)

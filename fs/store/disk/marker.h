@@ -7,8 +7,8 @@
 #include <limits.h>
 
 #define MARKER_NAME "bwtfs.store"
-#define MARKER_NEW_NAME "bwtfs.store.new"  /* alone, it means that creation was cut short */
-#define MARKER_VAULT_NAME "bwtfs.segments" /* in the store's own segments/, its marker's copy */
+#define MARKER_NEW_NAME "bwtfs.store.new" /* alone, it means that creation was cut short */
+#define MARKER_COPY_NAME "bwtfs.segments" /* in the store's own segments/, its marker's copy */
 
 /* How long a spent file stays in a segments directory, unless the writer is told otherwise. */
 #define SEGMENTS_GRACE_SECONDS 3600

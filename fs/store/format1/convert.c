@@ -134,7 +134,7 @@ static int check_not_upgraded(const struct conversion *conversion)
     struct stat st;
 
     if (fstatat(conversion->dir, STAMP_NAME, &st, AT_SYMLINK_NOFOLLOW) < 0 &&
-        (marker_read(conversion->segments->places[0]->dir, MARKER_VAULT_NAME, &copy) < 0 ||
+        (marker_read(conversion->segments->places[0]->dir, MARKER_COPY_NAME, &copy) < 0 ||
          copy.format == V1_FORMAT))
         return 0;
     return fail(ENOTEMPTY,

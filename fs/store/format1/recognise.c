@@ -23,7 +23,7 @@ static uint32_t format_of_store(int dir)
     struct marker copy = {0};
     int segments = dir < 0 ? dir : io_open_dir(dir, SEGMENTS_DIR);
     uint32_t own_format = format_of(dir, MARKER_NAME, &own);
-    uint32_t copy_format = format_of(segments, MARKER_VAULT_NAME, &copy);
+    uint32_t copy_format = format_of(segments, MARKER_COPY_NAME, &copy);
 
     io_close(&segments);
     /* One of them is another store's, so the index decides. */
@@ -41,11 +41,11 @@ bool format1_recognise(const char *path, const char *segments_dir)
     uint32_t format = format_of_store(dir);
 
     if (!format)
-        format = format_of(dir, MARKER_VAULT_NAME, &marker);
+        format = format_of(dir, MARKER_COPY_NAME, &marker);
     /* A store that is upgraded has its own index directory before its segments directory knows. */
     if (!format && segments_dir && !io_has(dir, INDEX_DIR)) {
         int segments = io_open_path(segments_dir);
-        format = format_of(segments, MARKER_VAULT_NAME, &marker);
+        format = format_of(segments, MARKER_COPY_NAME, &marker);
         io_close(&segments);
     }
     if (!format && io_has(dir, V1_INDEX_NAME) && io_has(dir, V1_STAGING_DIR))

@@ -28,9 +28,9 @@ static int delete_old_copy(int segments)
 {
     struct marker copy;
 
-    if (marker_read(segments, MARKER_VAULT_NAME, &copy) < 0 || copy.format != V1_FORMAT)
+    if (marker_read(segments, MARKER_COPY_NAME, &copy) < 0 || copy.format != V1_FORMAT)
         return 0;
-    return io_unlink(segments, MARKER_VAULT_NAME);
+    return io_unlink(segments, MARKER_COPY_NAME);
 }
 
 /* The index goes last, since it is the sign that there is something to delete. */

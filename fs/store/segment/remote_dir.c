@@ -21,7 +21,7 @@ static int note_name(void *context, const char *text)
     if (!remote_name_parse(text, &name)) {
         /* The root of a new filesystem has lost+found, and NFS keeps deleted files that are open.
          */
-        listing->strangers += strcmp(text, MARKER_VAULT_NAME) != 0 &&
+        listing->strangers += strcmp(text, MARKER_COPY_NAME) != 0 &&
                               strcmp(text, "lost+found") != 0 && strncmp(text, ".nfs", 4) != 0;
         return 0;
     }
@@ -68,7 +68,7 @@ static bool identify_by_head(int fd, const uint8_t *wanted, struct marker *found
 
 int remote_identify(int fd, struct marker *found)
 {
-    int result = marker_read(fd, MARKER_VAULT_NAME, found);
+    int result = marker_read(fd, MARKER_COPY_NAME, found);
     bool in_doubt =
         result == -ENOENT || result == -EUCLEAN || (result == 0 && found->format < STORE_FORMAT);
 
@@ -141,7 +141,7 @@ static int write_marker(int fd, const struct marker *of_store)
     struct marker marker = {.format = STORE_FORMAT};
 
     memcpy(marker.uuid, of_store->uuid, sizeof marker.uuid);
-    return marker_write(fd, MARKER_VAULT_NAME, &marker);
+    return marker_write(fd, MARKER_COPY_NAME, &marker);
 }
 
 int remote_dir_update_marker(struct remote_dir *dir)
@@ -257,7 +257,7 @@ int remote_check_new(const char *path, const struct marker *unfinished)
         return fd;
 
     int result = list(fd, &listing);
-    int marked = result < 0 ? result : marker_read(fd, MARKER_VAULT_NAME, &found);
+    int marked = result < 0 ? result : marker_read(fd, MARKER_COPY_NAME, &found);
     bool has_files = listing.names.count > 0 || listing.strangers > 0;
     bool resumed = unfinished && !has_files &&
                    (marked < 0 || memcmp(found.uuid, unfinished->uuid, sizeof found.uuid) == 0);
@@ -277,7 +277,7 @@ int remote_check_new(const char *path, const struct marker *unfinished)
 static int is_marker(void *context, const char *name)
 {
     (void)context;
-    return strcmp(name, MARKER_VAULT_NAME) == 0;
+    return strcmp(name, MARKER_COPY_NAME) == 0;
 }
 
 /* Tries on the marker what a store will need of the storage, and says in `lack` what failed. */
@@ -291,13 +291,13 @@ static int mark_and_probe(int fd, const struct marker *marker, const char **lack
         return result;
 
     *lack = "read a file back once it is closed";
-    result = marker_read(fd, MARKER_VAULT_NAME, &found);
+    result = marker_read(fd, MARKER_COPY_NAME, &found);
     if (result < 0 || memcmp(found.uuid, marker->uuid, sizeof found.uuid) != 0)
         return result < 0 ? result : -EBADMSG;
 
     *lack = "read from the middle of a file";
     char byte = 0;
-    int file = io_open(fd, MARKER_VAULT_NAME, O_RDONLY);
+    int file = io_open(fd, MARKER_COPY_NAME, O_RDONLY);
     result = file < 0 ? file : io_read_exact(file, &byte, 1, 1);
     io_close(&file);
     if (result < 0)
@@ -317,7 +317,7 @@ int remote_create(const struct marker *marker)
 
     int result = mark_and_probe(fd, marker, &lack);
     if (result < 0) {
-        (void)io_unlink(fd, MARKER_VAULT_NAME);
+        (void)io_unlink(fd, MARKER_COPY_NAME);
         result = fail(ENOMEDIUM, "the storage of %s cannot %s: %s", marker->segments_dir, lack,
                       strerrordesc_np(-result));
     }

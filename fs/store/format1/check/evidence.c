@@ -96,8 +96,8 @@ int v1_evidence_collect(struct check *check)
         const char *name, *copy_name;
     } markers[] = {
         {check->dir, MARKER_NAME, MARKER_NAME},
-        {check->segments.dir, MARKER_VAULT_NAME, MARKER_NAME ".copy"},
-        {check->vault.dir, MARKER_VAULT_NAME, MARKER_VAULT_NAME},
+        {check->segments.dir, MARKER_COPY_NAME, MARKER_NAME ".copy"},
+        {check->vault.dir, MARKER_COPY_NAME, MARKER_COPY_NAME},
     };
     int evidence = make_directory(check);
     int result = evidence < 0 ? evidence : write_report(check, evidence);

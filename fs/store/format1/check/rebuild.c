@@ -185,9 +185,9 @@ static int write_markers(struct check *check)
 
     memcpy(plain.uuid, check->marker.uuid, sizeof plain.uuid);
     if (result == 0 && check->vault_marker_fault)
-        result = io_unlink(check->vault.dir, MARKER_VAULT_NAME);
+        result = io_unlink(check->vault.dir, MARKER_COPY_NAME);
     if (result == 0 && check->vault_marker_fault)
-        result = marker_write(check->vault.dir, MARKER_VAULT_NAME, &plain);
+        result = marker_write(check->vault.dir, MARKER_COPY_NAME, &plain);
     /* The copy first: a new marker that stood alone would look like a creation cut short. */
     if (result == 0)
         result = marker_keep_copy(check->segments.dir, &check->marker);
@@ -226,7 +226,7 @@ static int confirm_vault(const struct check *check)
     struct marker marker;
 
     if (check->vault.dir < 0 ||
-        marker_read(check->vault.dir, MARKER_VAULT_NAME, &marker) == check->vault_marker_fault)
+        marker_read(check->vault.dir, MARKER_COPY_NAME, &marker) == check->vault_marker_fault)
         return 0;
     return fail(ENOMEDIUM, "the segments directory %s went away", check->marker.segments_dir);
 }

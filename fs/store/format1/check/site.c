@@ -91,7 +91,7 @@ static bool read_own_markers(struct check *check)
 {
     struct marker copy;
     int own = read_marker(check, check->dir, MARKER_NAME, &check->marker);
-    int copied = read_marker(check, check->segments.dir, MARKER_VAULT_NAME, &copy);
+    int copied = read_marker(check, check->segments.dir, MARKER_COPY_NAME, &copy);
     bool differ = own == 0 && copied == 0 && !same_store(&check->marker, &copy);
 
     if (copied == 0 && (own < 0 || (differ && !index_is_of(check, &check->marker)))) {
@@ -105,8 +105,7 @@ static bool read_own_markers(struct check *check)
     /* A copy that is missing is made by the next writer. */
     if (own == 0 && (differ || copied == -EUCLEAN))
         v1_found(check, CHECK_MARKER,
-                 "the marker's copy " SEGMENTS_DIR "/" MARKER_VAULT_NAME " is %s",
-                 fault_of(copied));
+                 "the marker's copy " SEGMENTS_DIR "/" MARKER_COPY_NAME " is %s", fault_of(copied));
     if (own == -EUCLEAN && !check->options->segments_dir)
         v1_check_keep(check,
                       fail(EUCLEAN, "the marker " MARKER_NAME " and its copy are both damaged; "
@@ -132,7 +131,7 @@ static int note_stranger(void *context, const char *name)
 static void start_from_vault(struct check *check, const struct marker *theirs, int result)
 {
     if (result < 0)
-        v1_check_keep(check, fail(ENOMEDIUM, "the marker " MARKER_VAULT_NAME " in %s is %s",
+        v1_check_keep(check, fail(ENOMEDIUM, "the marker " MARKER_COPY_NAME " in %s is %s",
                                   check->marker.segments_dir, fault_of(result)));
     else if (check->dir >= 0 && io_list(check->dir, note_stranger, NULL) != 0)
         v1_check_keep(check,
@@ -155,7 +154,7 @@ static void open_vault(struct check *check, bool has_marker)
         return;
     }
     check->vault.dir = dir;
-    int result = read_marker(check, dir, MARKER_VAULT_NAME, &theirs);
+    int result = read_marker(check, dir, MARKER_COPY_NAME, &theirs);
     if (result == 0 && theirs.format != V1_FORMAT &&
         (!has_marker || same_store(&theirs, &check->marker)))
         v1_check_keep(check, v1_refuse_taken_over());
@@ -180,8 +179,7 @@ static void judge_vault(struct check *check)
         v1_check_keep(check,
                       fail(ENOMEDIUM, "%s does not hold this store's segments; is it mounted?",
                            check->marker.segments_dir));
-    v1_found(check, CHECK_MARKER,
-             "the marker " MARKER_VAULT_NAME " of the segments directory is %s",
+    v1_found(check, CHECK_MARKER, "the marker " MARKER_COPY_NAME " of the segments directory is %s",
              fault_of(check->vault_marker_fault));
 }
 
@@ -238,7 +236,7 @@ static void list_files(struct check *check)
 
 static int refuse_unmarked(const struct check *check)
 {
-    if (io_has(check->dir, MARKER_VAULT_NAME))
+    if (io_has(check->dir, MARKER_COPY_NAME))
         return format1_refuse_segments_alone();
     return fail(EUCLEAN, "the marker " MARKER_NAME " is missing");
 }

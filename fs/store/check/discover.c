@@ -58,7 +58,7 @@ static bool read_own_markers(struct check *check)
     struct marker *marker = &parts->marker;
     struct marker copy = {0};
     int own = read_marker(check, parts->dir, MARKER_NAME, marker);
-    int copied = read_marker(check, parts->segment_files.dir, MARKER_VAULT_NAME, &copy);
+    int copied = read_marker(check, parts->segment_files.dir, MARKER_COPY_NAME, &copy);
     bool differ = own == 0 && copied == 0 && !same_store(marker, &copy);
     if (copied == 0 && (own < 0 || (differ && !catalog_is_of(check, marker, false)))) {
         if (differ && !catalog_is_of(check, &copy, false))
@@ -90,7 +90,7 @@ static bool read_own_markers(struct check *check)
     /* A copy that is missing is made by the next writer. */
     if (differ || copied == -EUCLEAN)
         check_healable(check, CHECK_MARKER,
-                       "the marker's copy " SEGMENTS_DIR "/" MARKER_VAULT_NAME " is %s",
+                       "the marker's copy " SEGMENTS_DIR "/" MARKER_COPY_NAME " is %s",
                        fault_of(copied));
     return true;
 }
@@ -133,7 +133,7 @@ static void identify(struct check *check, const char *path)
     int result = dir < 0 ? dir : remote_identify(dir, &found);
     io_close(&dir);
     if (result == -ENOENT || result == -EUCLEAN)
-        result = fail(ENOMEDIUM, "the marker " MARKER_VAULT_NAME " in %s is %s",
+        result = fail(ENOMEDIUM, "the marker " MARKER_COPY_NAME " in %s is %s",
                       marker->segments_dir, fault_of(result));
     check_keep(check, result);
     memcpy(marker->uuid, found.uuid, sizeof marker->uuid);
@@ -223,7 +223,7 @@ static bool open_segments_alone(struct check *check)
     struct parts *parts = &check->parts;
     struct marker marker;
     if (parts->dir < 0 || io_has(parts->dir, MARKER_NAME) ||
-        (!io_has(parts->dir, MARKER_VAULT_NAME) && remote_identify(parts->dir, &marker) < 0))
+        (!io_has(parts->dir, MARKER_COPY_NAME) && remote_identify(parts->dir, &marker) < 0))
         return false;
     if (check->options->repair || check->options->segments_dir)
         check_keep(check, fail(EMEDIUMTYPE,
@@ -252,10 +252,10 @@ static void open_remote(struct check *check)
     if (!check_keep(check, remote_open(&parts->marker, &parts->logger, &parts->remote)))
         return;
     struct remote_dir *far = remote_directory(parts->remote);
-    int result = read_marker(check, far->fd, MARKER_VAULT_NAME, &theirs);
+    int result = read_marker(check, far->fd, MARKER_COPY_NAME, &theirs);
     if (result < 0 ? !awaits_first_publication(parts) : !same_store(&theirs, &parts->marker))
         check_healable(check, CHECK_MARKER,
-                       "the marker " MARKER_VAULT_NAME " of the segments directory is %s",
+                       "the marker " MARKER_COPY_NAME " of the segments directory is %s",
                        fault_of(result));
     check_keep(check, remote_list(far, &check->listing));
     check->summary->foreign_files = check->listing.strangers;
@@ -273,7 +273,7 @@ static void open_remote(struct check *check)
         check_keep(check, result);
 }
 
-void check_open_site(struct check *check)
+void check_discover(struct check *check)
 {
     struct parts *parts = &check->parts;
     parts->dir = io_open_path(check->path);
