@@ -15,6 +15,7 @@
 #define DEAD_PERMILLE 500
 #define DEAD_PERMILLE_AT_REST 50
 #define STARVED_GAIN_MIN (64 * KIB) /* more than a round adds in small files and parity */
+#define PUNCH_BLOCK (4 * KIB)
 #define HINTS_UNSAVED_MAX 16384
 
 static int begin(struct round *round, struct packer *packer, const struct manifest *base,
@@ -213,6 +214,13 @@ static bool is_affordable(const struct round *round, uint64_t punched_bytes)
                    sealed_open_size(round->packer->chunks->segments) + STARVED_GAIN_MIN;
 }
 
+/* A hole in part of a block frees nothing, and btrfs takes a new block to write the zeros. */
+static int keep_blocks(struct id_list *ranges, uint64_t from, uint64_t to)
+{
+    uint64_t end = min64((to + PUNCH_BLOCK - 1) / PUNCH_BLOCK * PUNCH_BLOCK, UINT32_MAX);
+    return LIST_PUSH(ranges, (from - from % PUNCH_BLOCK) << 32 | end);
+}
+
 static void punch(const struct packer *packer, uint64_t id)
 {
     struct id_list members = {0};
@@ -221,15 +229,18 @@ static void punch(const struct packer *packer, uint64_t id)
     struct chunk chunk;
     struct view view;
     uint64_t live = 0;
+    uint64_t size = 0;
+    uint64_t unused = 0;
     view_init(&view, packer->index->pages, packer->index->manifest);
     members_load(&view, TABLE_SEGMENTS, id, &members);
     for (size_t i = 0; i < members.count; i++) {
         if (!chunk_find(&view, members.items[i], &chunk) || chunk.segment != id)
             continue;
         live += chunk.stored;
-        view_keep(&view, LIST_PUSH(&ranges, (uint64_t)chunk.position << 32 |
-                                                (chunk.position + chunk.stored)));
+        view_keep(&view, keep_blocks(&ranges, chunk.position, chunk.position + chunk.stored));
     }
+    if (fileset_measure(packer->chunks->segments->places[0], id, &unused, &size))
+        view_keep(&view, keep_blocks(&ranges, size, size));
     if (segment_load(&view, id, &segment) && segment.live == live) {
         packer->chunks->segments->punches++;
         fileset_punch_around(packer->chunks->segments->places[0], id, &ranges);
