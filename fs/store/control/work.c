@@ -234,7 +234,8 @@ static uint64_t reserve_for(const struct work *work, const struct backlog *backl
 {
     uint64_t for_catalog = min64(backlog->catalog_bytes / 8, RESERVE_FOR_CATALOG_MAX);
     uint64_t shared = backlog->has_snapshots ? min64(backlog->catalog_bytes, SHARED_PAGES_MAX) : 0;
-    bool is_needed = rows > ROWS_IN_LEAST_RESERVE || work_is_short_of_room(work, backlog, 4);
+    bool is_needed = rows > ROWS_IN_LEAST_RESERVE || work->packer->space->has_quota_groups ||
+                     work_is_short_of_room(work, backlog, 4);
     uint64_t for_changes = is_needed ? RESERVE_FOR_CHANGES_MIN : 0;
     while (for_changes && for_changes < min64(2 * (rows + shared), RESERVE_FOR_CHANGES_MAX))
         for_changes *= 2;

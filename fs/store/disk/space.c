@@ -7,7 +7,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/btrfs.h>
+#include <linux/magic.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #define UNKNOWN_ROOM ((uint64_t)1 << 50)
@@ -22,9 +28,26 @@ static uint64_t measure(int dir)
     return min64((uint64_t)st.st_size, (uint64_t)st.st_blocks * 512); /* a copy may be sparse */
 }
 
+/* Only root may ask for the limits, but sysfs tells anybody whether there can be any. */
+static bool has_quota_groups(int dir)
+{
+    struct btrfs_ioctl_fs_info_args info = {0};
+    struct statfs disk;
+    char path[64] = "/sys/fs/btrfs/";
+    if (fstatfs(dir, &disk) < 0 || (uint32_t)disk.f_type != BTRFS_SUPER_MAGIC ||
+        ioctl(dir, BTRFS_IOC_FS_INFO, &info) < 0)
+        return false;
+    for (size_t i = 0, at = strlen(path); i < BTRFS_FSID_SIZE; i++, at = strlen(path))
+        (void)snprintf(path + at, sizeof path - at, "%s%02x%s",
+                       i >= 4 && i <= 10 && i % 2 == 0 ? "-" : "", info.fsid[i],
+                       i == BTRFS_FSID_SIZE - 1 ? "/qgroups" : "");
+    return access(path, F_OK) == 0;
+}
+
 void space_init(struct space *space, int dir)
 {
-    *space = (struct space){dir, PTHREAD_MUTEX_INITIALIZER, measure(dir), 0, 0};
+    *space =
+        (struct space){dir, has_quota_groups(dir), PTHREAD_MUTEX_INITIALIZER, measure(dir), 0, 0};
 }
 
 struct room space_look(const struct space *space)
@@ -69,18 +92,30 @@ static int resize(struct space *space, uint64_t size)
     int fd = io_open(space->dir, RESERVE_NAME, O_WRONLY | O_CREAT);
     if (fd < 0)
         return fd;
-    if (io_size(fd) > (int64_t)size && io_truncate(fd, size) == 0 && size < space->reserved)
+    int cut = io_size(fd) > (int64_t)size ? io_truncate(fd, size) : 1;
+    if (cut == 0 && size < space->reserved)
         io_sync(fd); /* some filesystems hand out freed blocks only after their own commit */
     int result = size > space->reserved ? grow(fd, space->reserved, size) : 0;
     io_close(&fd);
+    /* At the limit of a btrfs quota group, a file can be deleted but not shortened. */
+    if (io_is_full(cut) && size < space->reserved && io_unlink(space->dir, RESERVE_NAME) == 0)
+        io_count_freed(space->dir);
     space->reserved = measure(space->dir);
     return result;
+}
+
+/* With the mutex. Takes back what a reserve that could only be deleted was meant to keep. */
+static int resize_exactly(struct space *space, uint64_t size)
+{
+    bool shrinks = size < space->reserved;
+    int result = resize(space, size);
+    return shrinks && space->reserved < size ? resize(space, size) : result;
 }
 
 bool space_reserve(struct space *space, uint64_t size)
 {
     pthread_mutex_lock(&space->mutex);
-    int result = size != space->reserved ? resize(space, size) : 0;
+    int result = size != space->reserved ? resize_exactly(space, size) : 0;
     pthread_mutex_unlock(&space->mutex);
     return !io_is_full(result);
 }
@@ -94,7 +129,7 @@ void space_probe(struct space *space, uint64_t enough)
     if (!io_is_full(resize(space, before + enough)))
         space->doubted_until = 0;
     space->probed = excess(space->reserved, before);
-    resize(space, before);
+    resize_exactly(space, before);
     pthread_mutex_unlock(&space->mutex);
 }
 

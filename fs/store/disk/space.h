@@ -13,7 +13,8 @@
 #define RESERVE_STEP ((uint64_t)16 << 10) /* it grows and shrinks by multiples of this */
 
 struct space {
-    int dir; /* not owned */
+    int dir;               /* not owned */
+    bool has_quota_groups; /* of btrfs, under which a rename needs more than the least reserve */
     pthread_mutex_t mutex;
     atomic_uint_fast64_t reserved;
     atomic_uint_fast64_t doubted_until; /* as now_ms() gives it */
