@@ -84,13 +84,24 @@ static int64_t slack(struct admit *admit)
     return (int64_t)min64(room.free, INT64_MAX) - (int64_t)(needed + unseen);
 }
 
+static bool has_local_segments(const struct sealed *segments)
+{
+    struct id_list ids = {0};
+    fileset_list(segments->places[0], &ids);
+    bool any = ids.count > 0;
+    LIST_FREE(&ids);
+    return any;
+}
+
 /* Segments that wait for the segments directory leave the disk by themselves, if that answers. */
 static void wait_for_outbox(struct admit *admit)
 {
-    struct remote *remote = admit->work->packer->chunks->segments->remote;
+    const struct sealed *segments = admit->work->packer->chunks->segments;
+    struct remote *remote = segments->remote;
     uint64_t deadline = now_ms() + OUTBOX_PATIENCE_MS;
     uint64_t sent = remote ? remote_counts(remote).written_bytes : 0;
-    while (remote && slack(admit) < 0 && !remote_is_stalled(remote) && now_ms() < deadline) {
+    while (remote && slack(admit) < 0 && has_local_segments(segments) &&
+           !remote_is_stalled(remote) && now_ms() < deadline) {
         poll(NULL, 0, OUTBOX_PAUSE_MS);
         if (remote_counts(remote).written_bytes != sent)
             deadline = now_ms() + OUTBOX_PATIENCE_MS;
@@ -120,10 +131,20 @@ static bool relieve(struct admit *admit, bool thoroughly)
             packer_delete_held(work->packer);
         if (index->epoch != epoch)
             io_count_freed(work->packer->space->dir);
-        wait_for_outbox(admit);
         admit->relieved_epoch = index->epoch + 1;
     }
     return true;
+}
+
+/* For a change that would otherwise be refused. Deletions may have made room without waiting. */
+static bool relieve_and_wait(struct admit *admit, bool thoroughly)
+{
+    bool is_new = relieve(admit, thoroughly);
+    uint64_t state = admit->work->packer->index->epoch + 1;
+    bool was_unawaited = atomic_exchange(&admit->awaited_epoch, state) != state;
+    if (is_new || was_unawaited)
+        wait_for_outbox(admit);
+    return is_new || was_unawaited;
 }
 
 /* Deletions are settled in small lots once they are into the margin, since only that frees space.
@@ -176,7 +197,7 @@ static int64_t wait_for_freed(struct admit *admit, const struct attempt *attempt
             break;
         poll(NULL, 0, FREED_PAUSE_MS);
         admit->relieved_epoch = 0;
-        relieve(admit, false);
+        relieve_and_wait(admit, false);
         spare = spare_room(admit, attempt);
     }
     return spare;
@@ -200,7 +221,7 @@ static int look(struct admit *admit, const struct attempt *attempt)
         return 0;
     }
     if (spare < 0 && attempt->kind != ADMIT_OPTIONAL) {
-        relieve(admit, space_is_in_doubt(work->packer->space));
+        relieve_and_wait(admit, space_is_in_doubt(work->packer->space));
         if ((spare = spare_room(admit, attempt)) < 0)
             spare = wait_for_freed(admit, attempt);
     }
@@ -259,12 +280,12 @@ static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
         return false;
     space_note_refusal(packer->space);
     if (attempt->kind != ADMIT_DELETION)
-        return relieve(admit, true);
+        return relieve_and_wait(admit, true);
     packer->may_borrow = true;
     if (!space_release(packer->space, DELETIONS_LOG_MIN)) {
         turnstile_enter(&packer->turn); /* a round may have borrowed the reserve */
         turnstile_leave(&packer->turn);
-        relieve(admit, true);
+        relieve_and_wait(admit, true);
         work_refill_reserve(admit->work);
         space_release(packer->space, DELETIONS_LOG_MIN);
     }
