@@ -103,6 +103,60 @@ class Deleting(disks.Case):
             self.assert_takes_a_write(point)
         self.bwtfs("fsck", "disk/store")
 
+    def test_a_btrfs_that_fills_after_a_kill_can_be_freed_of_small_files_in_the_log(self):
+        """Holes between their records would each take a block."""
+        disk = self.make_disk("disk", 40 * MIB, "btrfs")
+        files = {f"small/{number}": sample_noise(12_000, number) for number in range(600)}
+        daemon, point = self.serve("disk/store", "level=fast")
+        harness.write_tree(point, files)
+        write_file(point / "kept", sample_noise(MIB // 4), sync=True)
+        daemon.kill()
+        daemon.wait(harness.TIMEOUT)
+        self.bwtfs("unmount", point, status=None)
+        self.crowd_out(disk)
+        with self.mounted("disk/store") as point:
+            self.count_free(disk)
+            self.crowd_out(disk)
+            self.bwtfs("sync", point)
+            self.assertGreater((disk / "store/reserve").stat().st_size, 0)
+            shutil.rmtree(point / "small")
+            self.bwtfs("sync", point)
+            self.assertTrue((point / "kept").read_bytes() == sample_noise(MIB // 4))
+            (point / "kept").unlink()  # btrfs may free nothing of the log file before that
+            self.wait_until(lambda: self.count_free(disk) > 6 * MIB, "the disk has room")
+        self.bwtfs("fsck", "disk/store")
+
+    def test_at_the_limit_of_a_btrfs_quota_group(self):
+        disk = self.make_disk("disk", 128 * MIB, "btrfs")
+        self.run_program("btrfs", "quota", "enable", disk)
+        self.run_program("btrfs", "quota", "rescan", "-w", disk)
+        self.run_program("btrfs", "qgroup", "limit", "24M", disk)
+        with self.mounted("disk/store", options="level=fast") as point:
+            write_file(point / "victim", sample_noise(8 * MIB))
+            self.bwtfs("sync", point)
+            self.crowd_out(disk)
+            (point / "victim").unlink()
+            self.assert_takes_a_write(point)
+            write_file(point / "victim", sample_noise(4 * MIB, 1))
+        self.crowd_out(disk)
+        with self.mounted("disk/store", options="level=fast") as point:
+            (point / "victim").unlink()
+            self.assert_takes_a_write(point)
+        self.bwtfs("fsck", "disk/store")
+
+    def test_deleting_does_not_wait_for_a_segments_directory(self):
+        """With a wait for each lot of deletions, `rm` would be taken to hang."""
+        disk = self.make_disk("disk", 12 * MIB, "tmpfs")
+        (self.dir / "far").mkdir()
+        options = f"segments={self.dir / 'far'}"
+        with self.mounted("disk/store", options=options) as point:
+            harness.write_tree(point, {f"many/{number}": b"" for number in range(2 * NAMES)})
+        self.crowd_out(disk)
+        with self.mounted("disk/store") as point:
+            self.run_program("rm", "-r", point / "many")
+            self.assertEqual(list(point.iterdir()), [])
+        self.bwtfs("fsck", "disk/store")
+
     def test_neither_renames_nor_cutting_a_file_of_many_extents_use_up_the_room(self):
         self.make_disk("disk", 12 * MIB, "tmpfs")
         rng = random.Random(1)
