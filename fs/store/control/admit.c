@@ -188,17 +188,20 @@ static bool is_about_to_free(struct admit *admit)
 static int64_t wait_for_freed(struct admit *admit, const struct attempt *attempt)
 {
     uint64_t stored = index_backlog(admit->work->packer->index).segment_bytes;
-    bool has_shrunk = atomic_exchange(&admit->refused_with, stored) >= stored + FREED_MIN;
-    bool has_deleted = atomic_exchange(&admit->has_deleted, false);
+    bool has_shrunk = admit->refused_with >= stored + FREED_MIN;
     int64_t spare = -1;
     for (int i = 0; spare < 0 && i < FREED_LOOKS; i++) {
         has_shrunk |= index_backlog(admit->work->packer->index).segment_bytes + FREED_MIN <= stored;
-        if (!has_shrunk && !(has_deleted && is_about_to_free(admit)))
+        if (!has_shrunk && !(admit->has_deleted && is_about_to_free(admit)))
             break;
         poll(NULL, 0, FREED_PAUSE_MS);
         admit->relieved_epoch = 0;
         relieve_and_wait(admit, false);
         spare = spare_room(admit, attempt);
+    }
+    if (spare < 0) { /* or else more may be to come, which the next change may need */
+        admit->refused_with = stored;
+        admit->has_deleted = false;
     }
     return spare;
 }
