@@ -158,7 +158,7 @@ def random_access(bench: Bench) -> None:
 
 
 def random_fill(bench: Bench) -> None:
-    """Files of two sizes filled by 4 KiB writes in random order, and cold reads of the larger"""
+    """Files of two sizes filled by 4 KiB writes in random order, and one overwritten in that way"""
     data, table = bench.data("tree.tar").read_bytes(), "A file filled at random"
     large = min(len(data) // PAGE, bench.scaled(40_000))
 
@@ -167,22 +167,30 @@ def random_fill(bench: Bench) -> None:
             for page in random.Random(9).sample(range(pages), pages):
                 os.pwrite(file.fileno(), data[page * PAGE : (page + 1) * PAGE], page * PAGE)
 
+    def overwrite(point: Path) -> None:
+        with open(point / "file", "r+b", buffering=0) as file:
+            for page in random.Random(10).sample(range(large), max(large // 20, 1)):
+                os.pwrite(file.fileno(), data[page * PAGE : (page + 1) * PAGE][::-1], page * PAGE)
+
     def read(fs: Bwtfs) -> float:
         with fs.mounted() as point:
             return 1000 * cold_reads(point / "file", scattered(large * PAGE, MIB))
 
     times = []
-    with bench.bwtfs() as fs, bench.bwtfs() as plain:
+    with bench.bwtfs() as fs:
         for pages, runs in ((max(large // 10, 1), bench.runs), (large, 1)):
             times.append(median(fs.fill(partial(fill, pages)) for _ in range(runs)))
             cells = {"write s": times[-1], "MB": fs.size() / MB}
             bench.results.row(table, f"{pages * PAGE / MB:.0f} MB", cells)
-        plain.write(lambda point: (point / "file").write_bytes(data[: large * PAGE]))
-        reads = {"filled at random": read(fs), "written in order": read(plain)}
-        bench.results.row("Its cold 4 KiB reads, ms", DEFAULT, reads)
+    with bench.bwtfs() as changed, bench.bwtfs() as plain:
+        for fs in (changed, plain):
+            fs.write(lambda point: (point / "file").write_bytes(data[: large * PAGE]))
+        changed.write(overwrite)
+        reads = {"overwritten at random": read(changed), "written in order": read(plain)}
+        bench.results.row("Cold 4 KiB reads of the larger, ms", DEFAULT, reads)
     judge = bench.results.judge
     judge("Random fill: time for ten times the data", times[1] / times[0], "at most", 15, "x")
-    judge("Cold read of a file written at random: time against the default's",
+    judge("Cold read of a file overwritten at random: time against the default's",
           ratio(*reads.values()), "under", 0.1, "x")
 
 

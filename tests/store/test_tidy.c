@@ -115,6 +115,7 @@ static void a_file_that_is_overwritten_at_random_gets_small_chunks(void **state)
     reopen(fixture);
     OK(store_details(fixture->store, ino, &details));
     assert_int_equal(details.in_force.chunk_size, CHUNK);
+    assert_int_equal(details.in_force.level, BWC_LEVEL_FAST);
     assert_in_range(largest_chunk_of(fixture, ino), 1, CHUNK);
     assert_content(fixture, ino, noise, size);
     free(noise);

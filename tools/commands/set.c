@@ -105,11 +105,12 @@ struct origin {
 
 static struct origin origin_of(const struct set *set, struct store_details *details, size_t setting)
 {
+    struct store_settings usual = {set->info.recipe.level, set->info.chunk_size,
+                                   set->info.patches ? STORE_ON : STORE_OFF};
+
     if (*field(&details->own, setting))
         return (struct origin){"own", "its own"};
-    if (setting == CHUNK_SIZE
-            ? details->in_force.chunk_size != set->info.chunk_size
-            : setting == PATCHES && (details->in_force.patches == STORE_ON) != set->info.patches)
+    if (*field(&details->in_force, setting) != *field(&usual, setting))
         return (struct origin){"automatic",
                                details->flags & STORE_FLAG_NO_COMPRESSION && setting == PATCHES
                                    ? "since it has the flag m of chattr"

@@ -15,6 +15,9 @@
 #define GENERATION_MAX (128 * MIB)
 #define GENERATION_MEMORY (24 * MIB)
 #define BACKLOG_MEMORY (72 * MIB)
+#define SMALL_CHANGES_MEMORY                                                                       \
+    (16 * MIB) /* beyond that, so that they do not wait behind a bulk one */
+#define SMALL_CHANGE (4 * KIB)
 #define ROWS_LOG_MAX (64 * MIB) /* by which changes without data may exceed the backlog */
 #define DELETIONS_LOG_MIN (16 * KIB)
 #define HURRY_SYNC (16 * MIB)
@@ -39,6 +42,7 @@ static int64_t bound_backlog(struct admit *admit, const struct attempt *attempt)
 {
     struct work *work = admit->work;
     uint64_t rows_allowance = attempt->kind == ADMIT_DATA ? 0 : ROWS_LOG_MAX;
+    bool is_small = attempt->kind != ADMIT_DATA && attempt->cost <= SMALL_CHANGE;
     for (;;) {
         struct backlog backlog = index_backlog(work->packer->index);
         uint64_t room = min64(excess(generation_size(admit), backlog.growing.log_bytes),
@@ -47,7 +51,7 @@ static int64_t bound_backlog(struct admit *admit, const struct attempt *attempt)
                                max64(generation_size(admit), min64(rows_allowance, MIB)) ||
                            backlog.growing_memory >= GENERATION_MEMORY;
         bool must_wait = backlog.log_bytes >= admit->backlog_size + rows_allowance ||
-                         backlog.memory >= BACKLOG_MEMORY;
+                         backlog.memory >= BACKLOG_MEMORY + (is_small ? SMALL_CHANGES_MEMORY : 0);
         if (!must_freeze && !must_wait)
             return (int64_t)room;
         if (attempt->kind == ADMIT_OPTIONAL && (must_wait || backlog.frozen > LAYERS_MAX / 2))

@@ -13,6 +13,7 @@
 void index_init(struct index *index)
 {
     *index = (struct index){.switching = PTHREAD_MUTEX_INITIALIZER,
+                            .next_writer = PTHREAD_MUTEX_INITIALIZER,
                             .writer = PTHREAD_MUTEX_INITIALIZER,
                             .state = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
 }
@@ -93,9 +94,18 @@ int index_done(struct index *index, const struct view *view, int result)
     return view->error ? view->error : result;
 }
 
+/* A thread that makes one change after another would otherwise get it back before a waiter wakes.
+ */
+static void lock_writer(struct index *index)
+{
+    pthread_mutex_lock(&index->next_writer);
+    pthread_mutex_lock(&index->writer);
+    pthread_mutex_unlock(&index->next_writer);
+}
+
 int change_begin(struct index *index, struct change *change)
 {
-    pthread_mutex_lock(&index->writer);
+    lock_writer(index);
     change->index = index;
     change->data = NULL;
     change->data_size = 0;
@@ -249,7 +259,7 @@ const struct generation *index_oldest(struct index *index)
 
 static void lock_both(struct index *index)
 {
-    pthread_mutex_lock(&index->writer);
+    lock_writer(index);
     pthread_rwlock_wrlock(&index->state);
 }
 

@@ -25,7 +25,7 @@ struct index {
     struct lock *lock; /* NULL for a reader */
     const struct logger *logger;
 
-    pthread_mutex_t switching, writer;
+    pthread_mutex_t switching, next_writer, writer;
     pthread_rwlock_t state;
     atomic_bool failed;
     atomic_uint_fast64_t epoch; /* counts manifests, so that a reader sees that data has moved */

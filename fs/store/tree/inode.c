@@ -109,6 +109,7 @@ uint64_t inode_packing(struct view *view, const struct inode *inode)
     if (!settings.chunk_size && view_get(view, TABLE_FRAGMENTED, KEY(inode->ino), row) &&
         row[FRAGMENTED_SCATTERED]) {
         settings.chunk_size = STORE_CHUNK_MIN;
+        settings.level = settings.level ? settings.level : BWC_LEVEL_FAST;
         settings.patches = settings.patches ? settings.patches : STORE_OFF;
     }
     if (inode->flags & STORE_FLAG_NO_COMPRESSION) {
