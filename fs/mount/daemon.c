@@ -40,7 +40,6 @@ static int open_the_store(struct session *session, const struct daemon_config *c
 {
     const struct places *places = &config->places;
     struct store_options settings = config->settings;
-    struct store_info info;
     struct store *store = NULL;
 
     settings.read_only = config->options.flags & MOUNT_READ_ONLY;
@@ -63,8 +62,7 @@ static int open_the_store(struct session *session, const struct daemon_config *c
                                             : fail(-result, "%s: %s", places->store, cause);
     }
     session->store = store;
-    result = store_info(store, &info);
-    return result < 0 ? result : places_check_segments(places, info.segments_dir);
+    return places_check_segments(places, store_segments_dir(store));
 }
 
 /*

@@ -112,6 +112,11 @@ static uint64_t free_for_writers(struct store *store, const struct backlog *back
                                 : excess(room.free, work_margin(&store->work, backlog, room.disk));
 }
 
+const char *store_segments_dir(const struct store *store)
+{
+    return store->parts.marker.segments_dir;
+}
+
 int store_info(struct store *store, struct store_info *info)
 {
     const struct store_options *options = &store->options;

@@ -133,6 +133,9 @@ struct store_info {
 
 int store_info(struct store *store, struct store_info *info);
 
+/* The path of the segments directory, or "". It lasts as long as the store. */
+const char *store_segments_dir(const struct store *store);
+
 /* Used: the store's size on disk. Free: what the disk still takes, in compressed bytes. */
 int store_statfs(struct store *store, struct statvfs *out);
 

@@ -195,6 +195,12 @@ int fileset_read_failed(const char *name, uint64_t position, int result)
 
 int fileset_write(const struct fileset *set, uint64_t id, const void *bytes, size_t size)
 {
+    return fileset_write_beside(set, id, bytes, size, size, NULL);
+}
+
+int fileset_write_beside(const struct fileset *set, uint64_t id, const void *bytes, size_t size,
+                         size_t ready, const pthread_t *maker)
+{
     char unfinished[FILESET_NAME_MAX];
     char name[FILESET_NAME_MAX];
     spell(id, UNFINISHED_SUFFIX, unfinished);
@@ -202,7 +208,11 @@ int fileset_write(const struct fileset *set, uint64_t id, const void *bytes, siz
     int fd = io_open(set->dir, unfinished, O_WRONLY | O_CREAT | O_EXCL);
     if (fd >= 0)
         io_prepare_for_holes(fd, size);
-    int result = fd < 0 ? fd : io_write(fd, bytes, size, 0);
+    int result = fd < 0 ? fd : io_write(fd, bytes, ready, 0);
+    if (maker)
+        pthread_join(*maker, NULL);
+    if (result == 0 && ready < size)
+        result = io_write(fd, (const uint8_t *)bytes + ready, size - ready, ready);
     if (result == 0)
         result = io_sync(fd);
     int closed = io_close(&fd);

@@ -68,6 +68,11 @@ int fileset_read_failed(const char *name, uint64_t position, int result);
 /* Writes and syncs a new file, which has its name only once it is whole. Syncs no directory. */
 int fileset_write(const struct fileset *set, uint64_t id, const void *bytes, size_t size);
 
+/* The same, for bytes of which those from `ready` on are there only once `maker` has been joined.
+ */
+int fileset_write_beside(const struct fileset *set, uint64_t id, const void *bytes, size_t size,
+                         size_t ready, const pthread_t *maker);
+
 /* Makes the names durable. */
 int fileset_sync(const struct fileset *set);
 

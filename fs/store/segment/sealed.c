@@ -10,6 +10,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+#define PARITY_BESIDE_MIN MIB
 #define READ_TRIES 2 /* an error may pass, and a log may be renamed between two looks */
 
 void sealed_init(struct sealed *files, enum sealed_kind kind)
@@ -270,18 +271,49 @@ static void close_open_file(struct sealed *files)
     LIST_FREE(&image.bytes);
 }
 
+struct parity_job {
+    const struct sealed *files;
+    unsigned percent;
+    int result;
+};
+
+static void *add_parity(void *argument)
+{
+    struct parity_job *job = argument;
+    const struct sealed_image *image = &job->files->open;
+    job->result = parity_add(image->bytes.items, image->bytes.count, job->percent,
+                             sealed_parity_seed(job->files, image->id));
+    return NULL;
+}
+
+/* A large file's parity is worked out while its records are being written. */
+static int write_first_copy(const struct sealed *files, unsigned parity, size_t size)
+{
+    const struct sealed_image *image = &files->open;
+    struct parity_job job = {files, parity, 0};
+    size_t ready = image->bytes.count - image->bytes.count % PARITY_BLOCK;
+    pthread_t maker;
+    int result = 0;
+    if (parity > 0 && ready >= PARITY_BESIDE_MIN &&
+        start_thread(&maker, "parity", add_parity, &job) == 0) {
+        result = fileset_write_beside(files->places[0], image->id, image->bytes.items, size, ready,
+                                      &maker);
+    } else {
+        add_parity(&job);
+        result = fileset_write(files->places[0], image->id, image->bytes.items, size);
+    }
+    return result < 0 ? result : job.result;
+}
+
 static int write_copies(struct sealed *files, unsigned parity)
 {
     const struct sealed_image *image = &files->open;
     size_t size = parity_file_size(image->bytes.count, parity);
     int result = make_room(files, size);
     if (result == 0)
-        result = parity_add(image->bytes.items, image->bytes.count, parity,
-                            sealed_parity_seed(files, image->id));
-    if (result == 0)
         result = LIST_PUSH(&files->written, image->id);
     if (result == 0)
-        result = fileset_write(files->places[0], image->id, image->bytes.items, size);
+        result = write_first_copy(files, parity, size);
     if (result < 0 || files->kind != SEALED_CATALOG)
         return result;
     result = files->one_copy ? -ENOSPC
