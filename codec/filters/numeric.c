@@ -12,6 +12,10 @@
 #include <divsufsort.h>
 #include <stdlib.h>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 #define PIECES 8    /* places in the chunk that are sampled */
 #define STRETCH 512 /* bytes compared at each, to find the width */
 #define RECORD_MAX UINT8_MAX
@@ -66,10 +70,18 @@ typedef struct verdict {
 
 static unsigned stretch_distance(const uint8_t *a, const uint8_t *b)
 {
+#ifdef __SSE2__ /* compilers find this by themselves only when they optimise fully */
+    __m128i sums = _mm_setzero_si128();
+    for (size_t i = 0; i < STRETCH; i += sizeof sums)
+        sums = _mm_add_epi32(sums, _mm_sad_epu8(_mm_loadu_si128((const void *)(a + i)),
+                                                _mm_loadu_si128((const void *)(b + i))));
+    return (unsigned)_mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_unpackhi_epi64(sums, sums)));
+#else
     int sum = 0;
     for (size_t i = 0; i < STRETCH; i++)
         sum += abs(a[i] - b[i]);
     return (unsigned)sum;
+#endif
 }
 
 /*

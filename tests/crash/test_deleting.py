@@ -76,9 +76,11 @@ class Deleting(disks.Case):
     def test_on_tmpfs(self):
         self.wear_down("tmpfs")
 
+    @harness.bulky
     def test_on_ext4(self):
         self.wear_down("ext4")
 
+    @harness.bulky
     def test_on_xfs(self):
         self.wear_down("xfs")
 

@@ -129,6 +129,7 @@ class FullDisk(disks.Case):
                     os.close(fd)
         self.assertEqual(refusal.exception.errno, errno.ENOSPC)
 
+    @harness.bulky
     def test_a_disk_that_is_filled_and_thinned_out_again_and_again_keeps_its_capacity(self):
         for seed in range(ROUNDS):
             rng = random.Random(seed)

@@ -89,6 +89,7 @@ class Programs(mounts.MountedCase):
         for _ in self.now_and_remounted():
             self.assertEqual(self.shell("mnt/main"), "ran\n")
 
+    @harness.bulky
     def test_fio_verifies_random_writes(self):
         self.require_program("fio")
         fio = (
@@ -100,6 +101,7 @@ class Programs(mounts.MountedCase):
         self.remount()
         self.assertEqual(self.shell(fio.format("--verify_only")).count("err= 0"), 3)
 
+    @harness.bulky
     def test_rm_removes_a_directory_of_50000_entries(self):
         self.file.mkdir()
         with mounts.opened(self.file, os.O_RDONLY) as directory:

@@ -20,6 +20,7 @@
 #include <unistd.h>
 
 #define STEPS 250
+#define SPARE_SEEDS 10
 #define FILES 5
 #define VERSIONS (2 * STEPS + 1)
 #define GRACE (2 * LISTING_SECONDS + 60)
@@ -470,10 +471,18 @@ static void end(struct world *world)
     remove_tree(world->top);
 }
 
+static bool has_seen_all(void)
+{
+    return seen.acknowledged && seen.failed && seen.hangs && seen.deletes && seen.rebuilds &&
+           seen.stale_rebuilds && seen.refusals;
+}
+
+/* Whether a hang is met depends on timing, so one seed may not bring about every kind of event. */
 static void nothing_that_a_store_needs_is_destroyed(void **state)
 {
     (void)state;
-    for (uint64_t seed = first_seed; seed <= last_seed; seed++) {
+    for (uint64_t seed = first_seed; seed <= last_seed + (has_seen_all() ? 0 : SPARE_SEEDS);
+         seed++) {
         struct world *world = calloc(1, sizeof *world);
         print_message("# seed %llu\n", (unsigned long long)seed);
         world->seed = seed;
@@ -489,8 +498,7 @@ static void nothing_that_a_store_needs_is_destroyed(void **state)
         end(world);
         free(world);
     }
-    assert_true(seen.acknowledged && seen.failed && seen.hangs && seen.deletes);
-    assert_true(seen.rebuilds && seen.stale_rebuilds && seen.refusals);
+    assert_true(has_seen_all());
 }
 
 int main(int argc, char **argv)

@@ -189,6 +189,12 @@ class Case(unittest.TestCase):
         self.bwtfs("unmount", point)
 
 
+# For a long test whose code other tests take under the sanitizers, with less data.
+bulky = unittest.skipIf(
+    os.environ.get("BWTFS_SANITIZERS", "none") != "none", "too long under the sanitizers"
+)
+
+
 class TapResult(unittest.TestResult):
     """Prints a TAP line for each test, and one more for each subtest that fails or is skipped."""
 

@@ -8,6 +8,7 @@ harness = {
   'env': {
     'BWTFS': bwtfs.full_path(),
     'PYTHONPATH': meson.current_source_dir(),
+    'BWTFS_SANITIZERS': get_option('b_sanitize'),
     'PYTHONDONTWRITEBYTECODE': '1',
   },
 }

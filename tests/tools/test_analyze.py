@@ -8,6 +8,7 @@ from offline import KIB, MIB, Case, write_sparse
 
 
 class Analyze(Case):
+    @harness.bulky
     def test_a_sample_predicts_the_store_at_each_level(self):
         text = sample_text(1500 * KIB)
         files = {f"small/{i % 9}/file{i}.txt": text[i * 1500 :][:1500] for i in range(1000)}

@@ -130,6 +130,7 @@ class Extract(Case):
         self.run_program("diff", "-r", "src", "out")
         self.assertEqual(int(re.search(r"decoding (\d+) chunks", summary)[1]), info["chunks"])
 
+    @harness.bulky
     def test_each_chunk_is_decoded_once_though_the_threads_that_work_ahead_are_held_up(self):
         self.require_program("cc")
         self.run_program("cc", "-shared", "-fPIC", "-xc", "-o", "hold.so", "-", input=HOLD_UP.encode())
@@ -153,6 +154,7 @@ class Extract(Case):
                 shutil.rmtree(self.dir / "out")
                 self.assertIn(f"decoding {self.json('info', name)['chunks']} chunks", summary)
 
+    @harness.bulky
     def test_each_chunk_is_decoded_once_though_a_file_runs_against_the_order_of_chunks(self):
         blocks = [b"".join(b"%04d%04d" % (i, j) * (CHUNK // 8) for j in range(MIB // CHUNK))
                   for i in range(170)]
