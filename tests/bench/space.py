@@ -151,11 +151,12 @@ def delete_every_other(point: Path) -> None:
 
 
 def judge_aged(bench: Bench, name: str, fs: Bwtfs) -> None:
-    """The fresh copy gets the small chunks too, if the store has given them to its one file."""
+    """The fresh copy gets the settings that the store has chosen for its one file, if any."""
     aged = fs.size()
     with fs.mounted() as point:
-        chunk_size = json.loads(fs.command("set", "--json", min(point.iterdir())))["chunk_size"]
-        with bench.bwtfs(options=f"chunk_size={chunk_size}") as copy:
+        chosen = json.loads(fs.command("set", "--json", min(point.iterdir())))
+        options = f"chunk_size={chosen['chunk_size']},level={chosen['level']}"
+        with bench.bwtfs(options=options) as copy:
             copy.write(partial(run, "cp", "-aT", point))
             fresh = copy.size()
     run(bench.program, "compact", fs.backing)
