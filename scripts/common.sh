@@ -22,6 +22,7 @@ build    libxxhash-dev      pc:libxxhash
 mount    fuse3              fusermount3
 test     libcmocka-dev      pc:cmocka
 test     python3            python3
+test     xz-utils           xz
 helpers  acl                setfacl
 helpers  attr               setfattr
 helpers  binutils           nm
