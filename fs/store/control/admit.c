@@ -23,7 +23,8 @@
 #define HURRY_SYNC (16 * MIB)
 #define TRIES_MAX 8
 #define FREED_MIN (256 * KIB)
-#define FREED_LOOKS 5
+#define FREED_LOOKS 20
+#define ORPHAN_LOOKS 5
 #define FREED_PAUSE_MS 50
 #define OUTBOX_PAUSE_MS 50
 #define OUTBOX_PATIENCE_MS 3000
@@ -188,25 +189,37 @@ static bool is_about_to_free(struct admit *admit)
            index_backlog(admit->work->packer->index).growing.freed_bytes > 0;
 }
 
+/* Whether the segments have shrunk since the last refusal. Each call notes their size too. */
+static bool has_shrunk(struct admit *admit)
+{
+    uint64_t stored = index_backlog(admit->work->packer->index).segment_bytes;
+    uint64_t most = admit->most_stored;
+    if (stored > most)
+        atomic_compare_exchange_strong(&admit->most_stored, &most, stored);
+    return most >= stored + FREED_MIN;
+}
+
+static void note_refusal(struct admit *admit)
+{
+    admit->most_stored = index_backlog(admit->work->packer->index).segment_bytes;
+    admit->has_deleted = false;
+}
+
 /* XFS and btrfs count what was deleted only after a while. Returns the room then. */
 static int64_t wait_for_freed(struct admit *admit, const struct attempt *attempt)
 {
-    uint64_t stored = index_backlog(admit->work->packer->index).segment_bytes;
-    bool has_shrunk = admit->refused_with >= stored + FREED_MIN;
     int64_t spare = -1;
     for (int i = 0; spare < 0 && i < FREED_LOOKS; i++) {
-        has_shrunk |= index_backlog(admit->work->packer->index).segment_bytes + FREED_MIN <= stored;
-        if (!has_shrunk && !(admit->has_deleted && is_about_to_free(admit)))
+        bool may_free = i < ORPHAN_LOOKS && admit->has_deleted && is_about_to_free(admit);
+        if (!may_free && !has_shrunk(admit))
             break;
         poll(NULL, 0, FREED_PAUSE_MS);
         admit->relieved_epoch = 0;
         relieve_and_wait(admit, false);
         spare = spare_room(admit, attempt);
     }
-    if (spare < 0) { /* or else more may be to come, which the next change may need */
-        admit->refused_with = stored;
-        admit->has_deleted = false;
-    }
+    if (spare < 0) /* or else more may be to come, which the next change may need */
+        note_refusal(admit);
     return spare;
 }
 
@@ -214,6 +227,7 @@ static int look(struct admit *admit, const struct attempt *attempt)
 {
     struct work *work = admit->work;
     admit->credit = 0;
+    (void)has_shrunk(admit); /* before this change, or making room for it, frees anything */
     if (attempt->kind == ADMIT_OPTIONAL && slack(admit) < 0)
         return -ENOSPC; /* and spends no reserve on beginning a log */
     int result = work_begin(work);
@@ -278,6 +292,18 @@ static void leave(struct admit *admit, const struct attempt *attempt)
     }
 }
 
+/* The disk may also show freed room before it hands it out. Returns whether to try again. */
+static bool pause_for_freed(struct admit *admit, const struct attempt *attempt)
+{
+    if (!has_shrunk(admit) || attempt->tries + 1 == TRIES_MAX) {
+        note_refusal(admit);
+        return false;
+    }
+    poll(NULL, 0, FREED_PAUSE_MS);
+    io_count_freed(admit->work->packer->space->dir);
+    return true;
+}
+
 /* A quota, or another program, can fill the disk without warning. */
 static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
 {
@@ -287,7 +313,7 @@ static bool makes_room_for(struct admit *admit, const struct attempt *attempt)
         return false;
     space_note_refusal(packer->space);
     if (attempt->kind != ADMIT_DELETION)
-        return relieve_and_wait(admit, true);
+        return relieve_and_wait(admit, true) || pause_for_freed(admit, attempt);
     packer->may_borrow = true;
     if (!space_release(packer->space, DELETIONS_LOG_MIN)) {
         turnstile_enter(&packer->turn); /* a round may have borrowed the reserve */

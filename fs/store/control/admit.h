@@ -22,7 +22,7 @@ struct admit {
     atomic_uint_fast64_t unhurried;    /* admitted since the last early sync */
     atomic_uint_fast64_t relieved_epoch; /* the state in which making room last came to an end */
     atomic_uint_fast64_t awaited_epoch;  /* the last in which the outbox was waited for */
-    atomic_uint_fast64_t refused_with;   /* the bytes in segments at the last refusal */
+    atomic_uint_fast64_t most_stored;    /* the most bytes in segments since the last refusal */
     atomic_bool has_deleted;             /* since then */
     atomic_bool refusing;
 };
