@@ -195,6 +195,17 @@ class Deleting(disks.Case):
             self.assertTrue((point / "logged").read_bytes() == sample_noise(MIB, 1))
         self.bwtfs("fsck", "disk/store")
 
+    def test_what_is_deleted_may_be_written_again_though_some_of_the_margin_is_gone(self):
+        disk = self.make_disk("disk", 32 * MIB, "tmpfs")
+        with self.mounted("disk/store", options="level=fast") as point:
+            write_file(point / "victim", sample_noise(MIB))
+            self.bwtfs("sync", point)
+            self.fill(point / "filler")
+            (disk / "neighbour").write_bytes(bytes(7 * MIB // 8))
+            self.fill(point / "filler")
+            (point / "victim").unlink()
+            self.assert_takes_a_write(point)
+
     def test_small_deletions_do_not_wear_the_reserve_away(self):
         disk = self.make_disk("disk", 12 * MIB, "tmpfs")
         rng = random.Random(1)

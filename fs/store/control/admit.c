@@ -171,24 +171,6 @@ static int64_t rows_of(const struct attempt *attempt)
     return attempt->kind == ADMIT_DATA ? ADMIT_ROWS : (int64_t)attempt->cost;
 }
 
-/* As slack, once the reserve is whole. Under a quota only that shows that the disk is full. */
-static int64_t spare_room(struct admit *admit, const struct attempt *attempt)
-{
-    struct work *work = admit->work;
-    int64_t spare = slack(admit);
-    if (spare < 0 || work_extend_reserve(work, (uint64_t)rows_of(attempt)))
-        return spare;
-    space_note_refusal(work->packer->space);
-    return -1;
-}
-
-/* A deleted file goes only once the kernel has let go of it, which it does a moment later. */
-static bool is_about_to_free(struct admit *admit)
-{
-    return tree_next_orphan(admit->work->tree, 0) > 0 ||
-           index_backlog(admit->work->packer->index).growing.freed_bytes > 0;
-}
-
 /* Whether the segments have shrunk since the last refusal. Each call notes their size too. */
 static bool has_shrunk(struct admit *admit)
 {
@@ -201,8 +183,38 @@ static bool has_shrunk(struct admit *admit)
 
 static void note_refusal(struct admit *admit)
 {
-    admit->most_stored = index_backlog(admit->work->packer->index).segment_bytes;
+    struct backlog backlog = index_backlog(admit->work->packer->index);
+    uint64_t margin =
+        work_margin(admit->work, &backlog, space_look(admit->work->packer->space).disk);
+    int64_t spare = slack(admit) + 2 * (int64_t)admit->under_way;
+    admit->overdraft = spare < 0 ? min64((uint64_t)-spare, margin / 4) : 0;
+    admit->most_stored = backlog.segment_bytes;
     admit->has_deleted = false;
+}
+
+/*
+ * As slack, once the reserve is whole. Under a quota only that shows that the disk is full. btrfs
+ * at times shows more room than it has, which lets writers into the margin. A deletion need not
+ * first pay that back.
+ */
+static int64_t spare_room(struct admit *admit, const struct attempt *attempt)
+{
+    struct work *work = admit->work;
+    int64_t spare = slack(admit);
+    if (spare > 2 * (int64_t)admit->overdraft + (int64_t)CREDIT_MAX)
+        admit->overdraft = 0;
+    spare += has_shrunk(admit) ? (int64_t)admit->overdraft : 0;
+    if (spare < 0 || work_extend_reserve(work, (uint64_t)rows_of(attempt)))
+        return spare;
+    space_note_refusal(work->packer->space);
+    return -1;
+}
+
+/* A deleted file goes only once the kernel has let go of it, which it does a moment later. */
+static bool is_about_to_free(struct admit *admit)
+{
+    return tree_next_orphan(admit->work->tree, 0) > 0 ||
+           index_backlog(admit->work->packer->index).growing.freed_bytes > 0;
 }
 
 /* XFS and btrfs count what was deleted only after a while. Returns the room then. */

@@ -23,7 +23,8 @@ struct admit {
     atomic_uint_fast64_t relieved_epoch; /* the state in which making room last came to an end */
     atomic_uint_fast64_t awaited_epoch;  /* the last in which the outbox was waited for */
     atomic_uint_fast64_t most_stored;    /* the most bytes in segments since the last refusal */
-    atomic_bool has_deleted;             /* since then */
+    atomic_uint_fast64_t overdraft; /* how far the margin was used then, up to a quarter of it */
+    atomic_bool has_deleted;        /* since then */
     atomic_bool refusing;
 };
 
