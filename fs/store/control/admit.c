@@ -15,8 +15,8 @@
 #define GENERATION_MAX (128 * MIB)
 #define GENERATION_MEMORY (24 * MIB)
 #define BACKLOG_MEMORY (72 * MIB)
-#define SMALL_CHANGES_MEMORY                                                                       \
-    (16 * MIB) /* beyond that, so that they do not wait behind a bulk one */
+/* Small changes may exceed that, so that they do not wait behind a bulk one. */
+#define SMALL_CHANGES_MEMORY (16 * MIB)
 #define SMALL_CHANGE (4 * KIB)
 #define ROWS_LOG_MAX (64 * MIB) /* by which changes without data may exceed the backlog */
 #define DELETIONS_LOG_MIN (16 * KIB)

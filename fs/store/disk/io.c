@@ -254,7 +254,7 @@ int io_statvfs(int fd, struct statvfs *out)
     return checked(calls->fstatvfs(fd, out));
 }
 
-static bool is_on_btrfs(int fd)
+bool io_is_on_btrfs(int fd)
 {
     struct statfs disk;
 
@@ -263,7 +263,7 @@ static bool is_on_btrfs(int fd)
 
 void io_count_freed(int dir)
 {
-    if (is_on_btrfs(dir))
+    if (io_is_on_btrfs(dir))
         (void)syncfs(dir);
 }
 
@@ -271,7 +271,7 @@ void io_count_freed(int dir)
 void io_prepare_for_holes(int fd, uint64_t size)
 {
     const uint64_t step = (uint64_t)128 << 10;
-    bool goes_on = size > step && is_on_btrfs(fd);
+    bool goes_on = size > step && io_is_on_btrfs(fd);
 
     for (uint64_t at = 0; goes_on && at < size; at += step)
         goes_on = io_allocate(fd, at, size - at < step ? size - at : step) == 0;

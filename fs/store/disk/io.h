@@ -49,6 +49,8 @@ int io_rename(int dir, const char *from, const char *to);
 int io_unlink(int dir, const char *name);
 int io_remove_dir(int dir, const char *name);
 
+bool io_is_on_btrfs(int fd);
+
 /* Whether `dir`, which may be negative, has an entry of this name. */
 bool io_has(int dir, const char *name);
 /* Whether `path` leads to the directory `dir`, which may be negative. */

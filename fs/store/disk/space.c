@@ -8,12 +8,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/btrfs.h>
-#include <linux/magic.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 #define UNKNOWN_ROOM ((uint64_t)1 << 50)
@@ -32,10 +30,8 @@ static uint64_t measure(int dir)
 static bool has_quota_groups(int dir)
 {
     struct btrfs_ioctl_fs_info_args info = {0};
-    struct statfs disk;
     char path[64] = "/sys/fs/btrfs/";
-    if (fstatfs(dir, &disk) < 0 || (uint32_t)disk.f_type != BTRFS_SUPER_MAGIC ||
-        ioctl(dir, BTRFS_IOC_FS_INFO, &info) < 0)
+    if (!io_is_on_btrfs(dir) || ioctl(dir, BTRFS_IOC_FS_INFO, &info) < 0)
         return false;
     for (size_t i = 0, at = strlen(path); i < BTRFS_FSID_SIZE; i++, at = strlen(path))
         (void)snprintf(path + at, sizeof path - at, "%s%02x%s",
