@@ -86,6 +86,9 @@ again. A directory passes its settings on to all that is in it or is made there
 later, but not to what has been given other ones. *compact* applies them to data
 that is already stored. Only root and a file's owner may change its settings.
 
+A file that is often overwritten at random, and has no chunk size of its own,
+gets small chunks, the level *fast* and no patches by itself.
+
 Without an _OPTION_, show the settings in force and where each
 comes from.
 
